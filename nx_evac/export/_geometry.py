@@ -1,0 +1,103 @@
+"""Read where a graph's nodes and edges lie, from the attributes that OSMnx uses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from nx_evac._errors import InputError
+from nx_evac._extras import needs_extra
+
+if TYPE_CHECKING:
+    import pyproj
+
+Point = tuple[float, float]
+Line = NDArray[np.float64]  # one row of (x, y) for each corner
+
+
+def node_points(G: nx.Graph, nodes: Iterable[Hashable], remedy: str) -> dict[Hashable, Point]:
+    """Each node's `x` and `y`. `remedy` ends the error for a node that lacks them."""
+    points = {}
+    for node in nodes:
+        data = G.nodes[node]
+        if "x" not in data or "y" not in data:
+            raise InputError(f"Node {node!r} has no 'x' and 'y' coordinates. {remedy}")
+        points[node] = as_point(node, (data["x"], data["y"]))
+    return points
+
+
+def as_point(node: Hashable, pair: Any) -> Point:
+    """Two finite numbers, which may come as text, as they do from GraphML."""
+    try:
+        x, y = map(float, pair)
+    except (TypeError, ValueError):
+        x = y = math.nan
+    if not (math.isfinite(x) and math.isfinite(y)):
+        raise InputError(f"Node {node!r} has the coordinates {pair!r}. Give it two finite numbers.")
+    return x, y
+
+
+def edge_line(u: Hashable, v: Hashable, geometry: Any, points: Mapping[Hashable, Point]) -> Line:
+    """The edge's course from `u` to `v`: its geometry, or a straight line if it has none."""
+    start, end = points[u], points[v]
+    line = _corners(u, v, geometry)
+    if len(line) < 2:
+        return np.array([start, end])
+    # A geometry keeps the direction of its OSM way, whichever way the graph now names the edge.
+    along = math.dist(line[0], start) + math.dist(line[-1], end)
+    against = math.dist(line[0], end) + math.dist(line[-1], start)
+    return line if along <= against else line[::-1]
+
+
+def read_crs(G: nx.Graph) -> pyproj.CRS | None:
+    """The graph's coordinate reference system, if it states one."""
+    stated = G.graph.get("crs")
+    if stated is None:
+        return None
+    with needs_extra("osm", "Reading a graph's CRS"):
+        import pyproj
+    try:
+        return pyproj.CRS.from_user_input(stated)
+    except pyproj.exceptions.CRSError:
+        raise InputError(
+            f"The graph's CRS, {stated!r}, is not one that PROJ knows. "
+            "Set G.graph['crs'] to a code such as 'EPSG:4326'."
+        ) from None
+
+
+def to_degrees(crs: pyproj.CRS, corners: Line) -> Line:
+    """Longitude and latitude in WGS 84."""
+    import pyproj
+
+    remedy = "Set G.graph['crs'] to the system that the nodes' x and y are in."
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(f"The CRS {crs.name!r} is not tied to the Earth. {remedy}") from None
+    degrees = np.column_stack(transformer.transform(corners[:, 0], corners[:, 1]))
+    on_earth = (np.abs(degrees) <= (360, 90)).all(axis=1)
+    if not on_earth.all():
+        x, y = corners[on_earth.argmin()]
+        raise InputError(f"The point ({x:g}, {y:g}) is outside the CRS {crs.name!r}. {remedy}")
+    return degrees
+
+
+def _corners(u: Hashable, v: Hashable, geometry: Any) -> Line:
+    # A table's missing value is NaN, which GraphML turns into text.
+    if geometry is None or isinstance(geometry, float) or geometry in ("", "nan"):
+        return np.empty((0, 2))
+    with needs_extra("osm", "Reading an edge's geometry"):
+        import shapely
+    try:
+        shape = shapely.from_wkt(geometry) if isinstance(geometry, str) else geometry
+        return np.asarray(shapely.get_coordinates(shape), dtype=np.float64)
+    except (TypeError, shapely.errors.ShapelyError):
+        raise InputError(
+            f"The 'geometry' of edge {(u, v)!r} is neither a Shapely line nor its WKT text. "
+            "Correct it, or delete it to get a straight line."
+        ) from None

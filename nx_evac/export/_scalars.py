@@ -1,0 +1,64 @@
+"""Turn node labels and attribute values into what file formats can hold."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from nx_evac._errors import InputError
+
+Scalar = bool | int | float | str
+
+# JSON readers hold numbers as doubles, which count exactly only this far.
+_LARGEST_EXACT_INTEGER = 2**53
+
+
+def file_labels(nodes: Iterable[Hashable]) -> dict[Hashable, int | str]:
+    """Each node's label in a file: an integer if all of them are, and text otherwise."""
+    values = {node: _scalar(node) for node in nodes}
+    if all(type(value) is int for value in values.values()):
+        return {node: int(value) for node, value in values.items()}
+    named: dict[str, Hashable] = {}
+    for node, value in values.items():
+        text = str(value)
+        if text in named:
+            raise InputError(
+                f"Nodes {named[text]!r} and {node!r} would both be written as {text!r}. "
+                "Rename one with nx.relabel_nodes."
+            )
+        named[text] = node
+    return {node: text for text, node in named.items()}
+
+
+def typed_columns(rows: Iterable[Mapping[Any, Any]]) -> list[dict[str, Scalar]]:
+    """Copy the rows with built-in scalars, one type for each name, and no None or NaN."""
+    plain = [
+        {str(name): _scalar(value) for name, value in row.items() if not _is_missing(value)}
+        for row in rows
+    ]
+    seen: dict[str, set[type]] = {}
+    for row in plain:
+        for name, value in row.items():
+            seen.setdefault(name, set()).add(type(value))
+    for name, types in seen.items():
+        if len(types) > 1:
+            for row in plain:
+                if name in row:
+                    row[name] = float(row[name]) if types == {int, float} else str(row[name])
+    return plain
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float | np.floating) and math.isnan(value))
+
+
+def _scalar(value: Any) -> Scalar:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Integral):
+        return int(value) if abs(int(value)) <= _LARGEST_EXACT_INTEGER else str(value)
+    if isinstance(value, Real):
+        return float(value)
+    return str(value)  # A Shapely geometry gives its WKT, and a list the text that OSMnx reads.

@@ -1,0 +1,121 @@
+"""A plan as a table of nodes: in pandas, or as a CSV file."""
+
+from __future__ import annotations
+
+import csv
+import os
+import re
+from typing import TYPE_CHECKING
+
+import networkx as nx
+
+from nx_evac._extras import needs_extra
+from nx_evac.export._atomic import whole_file
+from nx_evac.export._geometry import as_point
+from nx_evac.export._records import NodeRecord, check_plan_fits, node_records
+from nx_evac.export._scalars import file_labels
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from nx_evac import Plan
+
+# What a spreadsheet would run: text that starts with one of these signs and is not just a number.
+_FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)\s*[=+\-@\t\r]")
+
+
+def node_table(plan: Plan) -> pd.DataFrame:
+    """Tabulate a plan, one row for each node. Needs the ``osm`` extra, for pandas.
+
+    Parameters
+    ----------
+    plan : Plan
+        Any plan.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by node, in the plan's order, with these columns:
+
+        - ``people``: those who start at the node;
+        - ``sink``, ``is_sink``, ``zone``: where they go, with zones numbered from 0. An empty
+          node that reaches no sink has no ``sink`` and no ``zone``;
+        - ``load``: the people a sink takes in, its own included, and 0 elsewhere;
+        - ``cost``, ``time``: the sum and the latest of its own people's arrival times;
+        - ``flow``, ``delay``: the people who leave the node, and their summed wait there.
+
+    Examples
+    --------
+    >>> import nx_evac
+    >>> from nx_evac import export
+    >>> plan = nx_evac.minsum_k_sink_arrays([10, 30, 4], [2, 1], [5, 2], 1)
+    >>> export.node_table(plan)[["people", "sink", "time", "delay"]].reset_index()
+       node  people  sink  time  delay
+    0     0    10.0     1   4.0   10.0
+    1     1    30.0     1   0.0    0.0
+    2     2     4.0     1   3.0    4.0
+    """
+    with needs_extra("osm", "A table of nodes"):
+        import pandas as pd
+
+    # As objects first: beside a missing value, pandas would round integer labels to floats.
+    table = pd.DataFrame(node_records(plan), dtype=object)
+    numbers = dict.fromkeys(["people", "load", "cost", "time", "flow", "delay"], float)
+    table = table.astype({**numbers, "is_sink": bool, "zone": "Int64"})
+    table.index = pd.Index(list(table.pop("node")), name="node", tupleize_cols=False)
+    return table
+
+
+def write_csv(G: nx.Graph, plan: Plan, file: str | os.PathLike[str]) -> None:
+    """Write a plan as a CSV file with one row for each node. Needs no extra.
+
+    The columns are ``node``, those of `node_table`, and ``x`` and ``y`` if every node has them.
+    The file is UTF-8 with a byte-order mark, which spreadsheets need to show accents. A label
+    that a spreadsheet would run as a formula, such as ``=A1``, gets an apostrophe in front.
+
+    Parameters
+    ----------
+    G : networkx.Graph
+        The graph that the plan was made on.
+    plan : Plan
+        Any plan.
+    file : str or path
+        Written whole or not at all.
+
+    Raises
+    ------
+    InputError, networkx.NodeNotFound
+        If the plan was not made on `G`, two nodes have the same label as text, or the file's
+        folder does not exist.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import networkx as nx
+    >>> import nx_evac
+    >>> from nx_evac import export
+    >>> G = nx.path_graph(["hall", "lobby", "stairs"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "plan.csv")
+    ...     export.write_csv(G, nx_evac.minsum_k_sink(G, 1), file)
+    ...     print(file.read_text(encoding="utf-8-sig"), end="")
+    node,people,sink,is_sink,zone,load,cost,time,flow,delay
+    hall,1.0,lobby,False,0,0.0,1.5,2.0,1.0,0.5
+    lobby,1.0,lobby,True,0,3.0,0.0,0.0,0.0,0.0
+    stairs,1.0,lobby,False,0,0.0,1.5,2.0,1.0,0.5
+    """
+    check_plan_fits(G, plan)
+    labels = {node: _as_cell(label) for node, label in file_labels(plan.nodes).items()}
+    located = all("x" in G.nodes[node] and "y" in G.nodes[node] for node in plan.nodes)
+    with whole_file(file) as draft, draft.open("w", encoding="utf-8-sig", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(NodeRecord._fields + (("x", "y") if located else ()))
+        for record in node_records(plan):
+            data = G.nodes[record.node]
+            point = as_point(record.node, (data["x"], data["y"])) if located else ()
+            row = record._replace(node=labels[record.node], sink=labels.get(record.sink))
+            writer.writerow((*row, *point))
+
+
+def _as_cell(label: int | str) -> int | str:
+    return f"'{label}" if isinstance(label, str) and _FORMULA.match(label) else label
