@@ -1,0 +1,57 @@
+"""Turn a file's bytes into text, in the encodings that spreadsheets save."""
+
+import codecs
+import re
+from pathlib import Path
+
+from nx_evac._errors import InputError
+
+MAX_BYTES = 50_000_000
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WESTERN = "Windows-1252"
+# Western words have scattered accents. A run of them is Cyrillic, Greek or Chinese misread.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}")
+
+
+def read_text(file: Path, encoding: str | None) -> tuple[str, str]:
+    """Return the file's text and the name of the encoding that it was read in."""
+    with file.open("rb") as stream:
+        data = stream.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise InputError(f"the file is larger than the limit of {MAX_BYTES // 10**6} MB")
+    if data.startswith(_WORKBOOK_STARTS):
+        raise InputError("this is a workbook, not text. Save the sheet as CSV")
+    encoding = encoding or _detect(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise InputError(
+            f"{encoding!r} is not a known text encoding. Try one such as encoding='cp1251'"
+        ) from None
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"line {line} is not {encoding} text. Save the file as CSV UTF-8, "
+            "or name its code page, such as encoding='cp1251'"
+        ) from None
+    # Fixed-width exports pad with NULs.
+    return text.removeprefix("\ufeff").replace("\0", ""), encoding
+
+
+def _detect(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    all_ascii_or_some_utf8 = data.isascii() or not data.decode("utf-8", "ignore").isascii()
+    return "utf-8" if all_ascii_or_some_utf8 or _NOT_WESTERN.search(data) else _WESTERN
