@@ -1,7 +1,30 @@
-"""Place shelters so that the total time people take to reach safety, queues included, is least."""
+"""Place shelters so that the total time people take to reach safety, queues included, is least.
+
+Start with `minsum_k_sink`. Import ``nx_evac.osm``, ``nx_evac.stops``, ``nx_evac.export`` and
+``nx_evac.plot`` for maps, spreadsheets, files and pictures.
+"""
 
 from nx_evac._errors import InputError
+from nx_evac._functions.minsum import minsum_k_sink, minsum_k_sink_arrays, sink_costs
+from nx_evac._functions.networks import cycle_minsum_k_sink, simulate, tree_minsum_sink
+from nx_evac._functions.planning import cost_curve, evaluate, fewest_sinks, minmax_k_sink
+from nx_evac.plan import Plan, Section, Zone
 
 __version__ = "0.1.0"
 
-__all__ = ["InputError"]
+__all__ = [
+    "InputError",
+    "Plan",
+    "Section",
+    "Zone",
+    "cost_curve",
+    "cycle_minsum_k_sink",
+    "evaluate",
+    "fewest_sinks",
+    "minmax_k_sink",
+    "minsum_k_sink",
+    "minsum_k_sink_arrays",
+    "simulate",
+    "sink_costs",
+    "tree_minsum_sink",
+]

@@ -1,0 +1,91 @@
+"""Read what belongs to nodes: people, sink capacities and sets of sites."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nx_evac._adapter.options import Data, Node, NodeValue, is_bare, listing
+from nx_evac._adapter.shapes import not_found
+from nx_evac._adapter.values import MISSING, amount, amounts, as_float
+from nx_evac._engine.runtime import Flags, Floats
+from nx_evac._errors import InputError
+
+
+def read_people(nodes: Sequence[Node], data: Sequence[Data], weight: NodeValue) -> Floats:
+    if isinstance(weight, str) and weight == "weight" and weight not in data[0] and is_bare(data):
+        return np.ones(len(nodes))
+    return _read(nodes, data, weight, "weight", default=0.0)
+
+
+def read_rooms(nodes: Sequence[Node], data: Sequence[Data], sink_capacity: NodeValue) -> Floats:
+    if isinstance(sink_capacity, Mapping) and not sink_capacity:
+        return np.full(len(nodes), math.inf)
+    return _read(nodes, data, sink_capacity, "sink_capacity", default=math.inf)
+
+
+def _read(
+    nodes: Sequence[Node], data: Sequence[Data], source: Any, option: str, *, default: float
+) -> Floats:
+    """Read a value for each node. Those without one get `default`, provided that some have one."""
+    infinite = default == math.inf
+    name = option
+    if isinstance(source, str):
+        name = f"attribute {source!r}"
+        if not any(source in attributes for attributes in data):
+            raise InputError(
+                f"No node has the {name}, from node {nodes[0]!r} on. Their attributes are: "
+                f"{listing(data)}. Set {option}= to one of them, or to a number."
+            )
+        values = [attributes.get(source, default) for attributes in data]
+    elif hasattr(source, "items"):  # a pandas Series is no Mapping
+        mapping = source if isinstance(source, dict) else dict(source.items())
+        if not any(node in mapping for node in nodes):
+            example = next(iter(mapping), MISSING)
+            keys = "It is empty." if example is MISSING else f"Its keys are like {example!r}."
+            raise InputError(
+                f"The mapping given as {option}= has no node as a key. {keys} "
+                f"Key it by nodes, such as {nodes[0]!r}."
+            )
+        values = [mapping.get(node, default) for node in nodes]
+    elif callable(source):
+        values = list(map(source, nodes, data))
+    elif math.isnan(as_float(source)):
+        raise InputError(
+            f"{option}= cannot be {_described(source)}: give an attribute name, a number, "
+            "a mapping from nodes, or a function of (node, data)."
+        )
+    else:
+        return np.full(len(nodes), amount(source, option, infinite=infinite))
+    if infinite:
+        values = [default if value is None else value for value in values]
+    return amounts(values, lambda index: f"The {name} of node {nodes[index]!r}", infinite=infinite)
+
+
+def _described(value: object) -> str:
+    return f"a {type(value).__name__}" if isinstance(value, Iterable) else repr(value)
+
+
+def read_sites(index: Mapping[Node, int], chosen: Iterable[Node], option: str, where: str) -> Flags:
+    """Mark some nodes. Masks are refused, since True and False would pass for nodes 1 and 0."""
+    if isinstance(chosen, str | bytes) or not isinstance(chosen, Iterable):
+        raise InputError(f"{option} is {chosen!r}: give a list of nodes, such as [{chosen!r}].")
+    nodes = list(chosen)
+    flags = chosen.values() if isinstance(chosen, Mapping) else nodes
+    if any(isinstance(flag, bool | np.bool_) for flag in flags):
+        raise InputError(f"{option} holds True or False: give the nodes themselves, not a mask.")
+    marks = np.zeros(len(index), bool)
+    try:
+        marks[[index[node] for node in nodes]] = True
+    except (KeyError, TypeError):
+        unknown = next(node for node in nodes if not _is_key(node, index))
+        raise not_found(unknown, option, index, where) from None
+    return marks
+
+
+def _is_key(node: Node, index: Mapping[Node, int]) -> bool:
+    try:
+        return node in index
+    except TypeError:  # unhashable
+        return False

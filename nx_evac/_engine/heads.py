@@ -1,0 +1,90 @@
+"""Find the section that carries a vertex in any version: O(log n), or O(1) with one capacity."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nx_evac._engine.compiler import inline_kernel, kernel
+from nx_evac._engine.runtime import Ints, Runtime, record
+from nx_evac._engine.sweep import Head
+
+
+@record
+class Life:
+    """A vertex's time as a head. The sweep counts down, so the least `died` lives longest."""
+
+    died: int
+    survivor: int  # the nearest vertex before it that outlives it
+    jump: int  # a vertex further along the chain of survivors
+    depth: int  # of that chain
+
+
+class HeadIndex(NamedTuple):
+    lives: Sequence[Life]
+    # With one capacity, heads die nearest first, so the head sought is the last in its range to
+    # die. This sparse table gives that vertex for each range of 2^level; otherwise it is empty.
+    last_to_die: Ints
+    floor_log2: Ints
+
+
+@inline_kernel
+def _later_to_die(lives: Sequence[Life], near: int, far: int) -> int:
+    return near if lives[near].died < lives[far].died else far
+
+
+@inline_kernel
+def head_of(index: HeadIndex, version: int, vertex: int) -> int:
+    """Return the last head at or before `vertex`, which lies in the version's front group."""
+    lives = index.lives
+    if len(index.last_to_die) > 0:
+        level = index.floor_log2[vertex - version]
+        row = level * len(lives)
+        near = index.last_to_die[row + version + 1]
+        far = index.last_to_die[row + vertex + 1 - (1 << level)]
+        return _later_to_die(lives, near, far)
+    while lives[vertex].died >= version:
+        life = lives[vertex]
+        vertex = life.jump if lives[life.jump].died >= version else life.survivor
+    return vertex
+
+
+@kernel
+def fill_head_index(index: HeadIndex, heads: Sequence[Head]) -> None:
+    lives = index.lives
+    n = len(lives)
+    root = lives[0]
+    root.died = -2
+    root.survivor = root.jump = root.depth = 0
+    for vertex in range(1, n):
+        life = lives[vertex]
+        life.died = heads[vertex].died
+        survivor = vertex - 1
+        while lives[survivor].died >= life.died:
+            survivor = lives[survivor].survivor
+        # Skew-binary jumps: two of equal length in a row are spanned by one.
+        parent = lives[survivor]
+        above = lives[parent.jump]
+        is_pair = parent.depth - above.depth == above.depth - lives[above.jump].depth
+        life.survivor = survivor
+        life.jump = above.jump if is_pair else survivor
+        life.depth = parent.depth + 1
+
+    table = index.last_to_die
+    for level in range(len(table) // n):
+        for vertex in range(n + 1 - (1 << level)):
+            winner = vertex
+            if level > 0:
+                below = (level - 1) * n + vertex
+                winner = _later_to_die(lives, table[below], table[below + (1 << level - 1)])
+            table[level * n + vertex] = winner
+
+
+def build_head_index(
+    runtime: Runtime, heads: Sequence[Head], floor_log2: Ints, *, uniform: bool
+) -> HeadIndex:
+    n = len(heads)
+    last_to_die = np.empty(n.bit_length() * n if uniform else 0, np.int32)
+    index = HeadIndex(runtime.table(Life, n), last_to_die, floor_log2)
+    runtime.run(fill_head_index, index, heads)
+    return index

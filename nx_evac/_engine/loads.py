@@ -1,0 +1,198 @@
+"""Sinks that hold only so many people, in O(k·n·B) for zones of at most B vertices.
+
+A sink's room couples its two sides, so the costs are no longer Monge, and this is a plain DP over
+every zone that fits. Other constraints still come in as reach.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nx_evac._engine.compiler import kernel
+from nx_evac._engine.model import ALLOWANCE, Layout, Side, Sites, Street
+from nx_evac._engine.outcome import settle_side
+from nx_evac._engine.reach import Reach
+from nx_evac._engine.rows import Row, fill_row
+from nx_evac._engine.runtime import Floats, Ints, Runtime
+from nx_evac._engine.solver import PathSolver
+
+MAX_STEPS = 2 * 10**10  # k·n·B
+MAX_CELLS = 5 * 10**7  # k·n
+_STEPS_PER_CALL = 2 * 10**8  # Python handles Ctrl-C only between calls
+_ROW_STEPS = 10  # one entry of a row is about this many steps of work
+_SECONDS_PER_STEP = 2e-7  # interpreted
+
+# What the DP minimises.
+TOTAL_TIME, LATEST_TIME, SINK_COUNT = range(3)
+
+
+class TooLargeError(Exception):
+    """The DP would pass its limits. The arguments are its steps and its cells."""
+
+
+class Table(NamedTuple):
+    """Cell divider × width + p is the best way to serve the vertices before it with p sinks.
+
+    With any number of sinks there is no p, and the width is 1.
+    """
+
+    best: Floats
+    sink: Ints  # the last zone's
+    span: Ints  # how far left of that sink the zone was free to start
+    width: int
+
+
+class _Half(NamedTuple):
+    """One side, and entry m for the m vertices nearest to the current sink."""
+
+    side: Side
+    reach: Ints
+    value: Floats
+    load: Floats
+
+
+@kernel
+def _measure(half: _Half, sink: int, room: float, goal: int, row: Row) -> int:
+    """Fill in the half for one sink; return how many vertices fit on it."""
+    span = 0
+    while sink + span < half.reach[sink]:
+        load = half.load[span] + half.side.people[sink + span + 1]
+        if half.side.people[sink] + load > room:
+            break
+        span += 1
+        half.load[span] = load
+    if goal != SINK_COUNT:
+        fill_row(half.side, sink, sink + span, row, 0)
+        for step in range(span):
+            vertex, nearer = sink + step + 1, half.value[step]
+            is_total = goal == TOTAL_TIME
+            half.value[step + 1] = (
+                nearer + row.cost[vertex] if is_total else max(nearer, row.finish[vertex])
+            )
+    return span
+
+
+@kernel
+def fill_table(
+    table: Table,
+    left: _Half,
+    right: _Half,
+    sinks: Ints,
+    rooms: Floats,
+    goal: int,
+    row: Row,
+    leftward: Floats,
+) -> None:
+    """Let each of `sinks`, in rising order, end a zone at every divider that it can."""
+    n, width, best = len(rooms), table.width, table.best
+    onward = 1 if width > 1 else 0
+    fee = 1.0 if goal == SINK_COUNT else 0.0
+    for sink in sinks:
+        layers = min(width - onward, sink + 1)
+        # leftward[m × width + p]: the best with p sinks before a zone that starts within m of this.
+        span = _measure(left, n - 1 - sink, rooms[sink], goal, row)
+        for p in range(layers):
+            leftward[p] = best[sink * width + p] + fee
+        for step in range(1, span + 1):
+            value = left.value[step] + fee
+            source = best[(sink - step) * width :]
+            nearer, here = leftward[(step - 1) * width :], leftward[step * width :]
+            for p in range(layers):
+                joined = max(source[p], value) if goal == LATEST_TIME else source[p] + value
+                here[p] = min(nearer[p], joined)
+
+        for step in range(_measure(right, sink, rooms[sink], goal, row) + 1):
+            while right.side.people[sink] + (left.load[span] + right.load[step]) > rooms[sink]:
+                span -= 1
+            value = right.value[step]
+            source, cell = leftward[span * width :], (sink + step + 1) * width + onward
+            for p in range(layers):
+                joined = max(source[p], value) if goal == LATEST_TIME else source[p] + value
+                if joined < best[cell + p]:
+                    best[cell + p] = joined
+                    table.sink[cell + p] = sink
+                    table.span[cell + p] = span
+
+
+class LoadSolver(PathSolver):
+    """Finds layouts in which no sink holds more than its room."""
+
+    def __init__(self, street: Street, sites: Sites, rooms: Floats, k: int) -> None:
+        self.rooms = rooms * (1 + ALLOWANCE)
+        allowed = sites.allowed & (street.people <= self.rooms)
+        steps = int(_spans(street.people, rooms)[allowed].sum()) * (k + _ROW_STEPS)
+        runtime = Runtime.choose(steps * _SECONDS_PER_STEP, [fill_table, fill_row, settle_side])
+        super().__init__(street, sites._replace(allowed=allowed), runtime)
+
+    def solve(self, k: int, deadline: float) -> Layout | None:
+        table = self._table(self._reach(deadline), k, TOTAL_TIME)
+        n, left = len(self.rooms), self.sides[0]
+        best = table.best.reshape(n + 1, -1)
+        if best[n, k] == math.inf:
+            return None
+        points = [n]
+        for p in range(k, 0, -1):
+            cell = points[-1] * table.width + p
+            sink, span = int(table.sink[cell]), int(table.span[cell])
+            mirrored = n - 1 - sink
+            self.runtime.run(fill_row, left, mirrored, mirrored + span, self._row, 0)
+            costs = np.append(0.0, np.cumsum(self._row.cost[mirrored + 1 : mirrored + span + 1]))
+            step = np.argmin(best[sink - np.arange(span + 1), p - 1] + costs)
+            points += [sink, sink - int(step)]
+        return Layout(np.array(points[::-1]), best[n, k])
+
+    def curve(self, max_k: int, deadline: float) -> dict[int, float]:
+        table = self._table(self._reach(deadline), max_k, TOTAL_TIME)
+        costs = table.best[-table.width :].tolist()
+        return {k: cost for k, cost in enumerate(costs) if cost < math.inf}
+
+    def soonest(self, k: int | None) -> float:
+        return float(self._table(self._open_reach, k, LATEST_TIME).best[-1])
+
+    def stranded(self, deadline: float) -> int:
+        """Return the first vertex that no zones can serve together with all those before it."""
+        counts = self._table(self._reach(deadline), None, SINK_COUNT).best
+        served = int(np.flatnonzero(counts < math.inf)[-1])
+        return served + int(np.argmax(self.street.people[served:] > 0))
+
+    def _fewest(self, reach: Reach) -> float:
+        return float(self._table(reach, None, SINK_COUNT).best[-1])
+
+    @cached_property
+    def _row(self) -> Row:
+        return Row.blank(self.runtime, len(self.rooms))
+
+    def _table(self, reach: Reach, k: int | None, goal: int) -> Table:
+        n, layers = len(self.rooms), 1 if k is None else k
+        width = 1 if k is None else k + 1
+        sinks = np.flatnonzero(self.sites.allowed)
+        spans = np.minimum(_spans(self.street.people, self.rooms), reach.right - reach.first + 1)
+        steps, cells = layers * int(spans[sinks].sum()), layers * n
+        if steps > MAX_STEPS or cells > MAX_CELLS:
+            raise TooLargeError(steps, cells)
+        size = (n + 1) * width
+        table = Table(
+            np.full(size, math.inf), np.zeros(size, np.int32), np.zeros(size, np.int32), width
+        )
+        table.best[0] = 0.0
+        left, right = (
+            _Half(side, limit, np.zeros(n), np.zeros(n))
+            for side, limit in zip(self.sides, reach, strict=True)
+        )
+        leftward = np.empty(size)
+        calls = 1 + int(spans[sinks].sum()) * (layers + _ROW_STEPS) // _STEPS_PER_CALL
+        for some in np.array_split(sinks, calls):
+            self.runtime.run(
+                fill_table, table, left, right, some, self.rooms, goal, self._row, leftward
+            )
+        return table
+
+
+def _spans(people: Floats, rooms: Floats) -> Ints:
+    """Estimate how many vertices each sink could choose among, on its two sides together."""
+    counted = np.append(0.0, np.cumsum(people))
+    first = np.searchsorted(counted, counted[1:] - rooms, "left")
+    stop = np.searchsorted(counted, counted[:-1] + rooms, "right") - 1
+    return np.maximum(stop - first, 1)

@@ -1,0 +1,147 @@
+"""What goes into the engine and what comes out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nx_evac._engine.runtime import Flags, Floats, Ints, Runtime, record
+
+# Deadlines and sink capacities are met to within this share, so that rounding never breaks one.
+ALLOWANCE = 1e-12
+
+
+class Side(NamedTuple):
+    """A path as seen by people who move toward vertex 0. Edge e joins vertices e and e + 1.
+
+    Sink i serves vertices i+1..j on the right side: that is the paper's R(i, j). Its L is R on
+    the mirrored path, so every algorithm is written once, for one side.
+    """
+
+    people: Floats
+    time: Floats  # to cross the edge
+    capacity: Floats
+    slope: Floats  # time per person at the edge's entry: 1 / capacity
+    closed: Flags  # such an edge has a time and slope of 0; a sink's reach keeps people off it
+
+    @classmethod
+    def of(cls, people: Floats, time: Floats, capacity: Floats) -> "Side":
+        closed = capacity == 0
+        capacity = np.where(closed, np.inf, capacity)
+        return cls(people.copy(), np.where(closed, 0.0, time), capacity, 1 / capacity, closed)
+
+
+class Arcs(NamedTuple):
+    """One direction of each edge. A capacity of 0 means that nobody can cross."""
+
+    time: Floats
+    capacity: Floats
+
+    def at(self, edges: Ints) -> "Arcs":
+        return Arcs(self.time[edges], self.capacity[edges])
+
+
+class Street(NamedTuple):
+    """A path, with the arcs from each vertex to the next and back."""
+
+    people: Floats
+    forward: Arcs
+    backward: Arcs
+
+    def sides(self) -> tuple[Side, Side]:
+        """Return the left side, mirrored, and the right side."""
+        time, capacity = self.forward
+        left = Side.of(self.people[::-1], time[::-1], capacity[::-1])
+        return left, Side.of(self.people, *self.backward)
+
+    def along(self, vertices: Ints) -> "Street":
+        """Return the path through consecutive `vertices`, which may go round and round a ring."""
+        edges = vertices[:-1]
+        return Street(self.people[vertices], self.forward.at(edges), self.backward.at(edges))
+
+
+class Sites(NamedTuple):
+    """Where sinks may and must stand. Every required vertex is allowed."""
+
+    allowed: Flags
+    required: Flags
+
+    @classmethod
+    def anywhere(cls, n: int) -> "Sites":
+        return cls(np.ones(n, bool), np.zeros(n, bool))
+
+
+class Layout(NamedTuple):
+    """Sinks and zones on a path. Zone z is the vertices dividers[z] to dividers[z + 1] - 1."""
+
+    points: Ints  # divider, sink, divider, ..., divider
+    cost: float
+
+    @property
+    def sinks(self) -> Ints:
+        return self.points[1::2]
+
+    @property
+    def dividers(self) -> Ints:
+        return self.points[::2]
+
+    @property
+    def k(self) -> int:
+        return len(self.points) // 2
+
+
+@record
+class Section:
+    """People who pass a point at one rate. With no congestion, they pass at one instant."""
+
+    start: float
+    end: float
+    rate: float
+    people: float
+
+
+class Arrivals(NamedTuple):
+    """The sections that reach the sinks, as columns, in no particular order."""
+
+    zone: Ints
+    start: Floats
+    end: Floats
+    rate: Floats
+    people: Floats
+
+    @classmethod
+    def of(cls, runtime: Runtime, zone: Ints, sections: Sequence[Section]) -> "Arrivals":
+        return cls(zone, *(runtime.column(sections, field) for field in cls._fields[1:]))
+
+
+class Outcome(NamedTuple):
+    """An evacuation in full. All but the first and last field have an entry for each vertex."""
+
+    sinks: Ints
+    people: Floats
+    zone: Ints  # -1 for an empty vertex that reaches no sink
+    toward: Ints  # the next vertex on the way to the sink, or -1
+    cost: Floats  # the summed arrival times of the vertex's own people
+    finish: Floats  # the arrival of the last of them
+    travel: Floats  # the time to the sink with no queues
+    flow: Floats  # everyone who leaves for the next vertex
+    delay: Floats  # and their summed wait before they do
+    arrivals: Arrivals
+
+    def renumbered(self, numbers: Ints) -> "Outcome":
+        """Give vertex v the number numbers[v], and put the zones in their sinks' new order."""
+        old = np.argsort(numbers)
+        sinks = numbers[self.sinks]
+        zones = np.argsort(np.argsort(sinks))
+        return Outcome(
+            sinks=np.sort(sinks),
+            people=self.people[old],
+            zone=zones[self.zone[old]],
+            toward=np.append(numbers, -1)[self.toward[old]],
+            cost=self.cost[old],
+            finish=self.finish[old],
+            travel=self.travel[old],
+            flow=self.flow[old],
+            delay=self.delay[old],
+            arrivals=self.arrivals._replace(zone=zones[self.arrivals.zone]),
+        )

@@ -1,0 +1,184 @@
+"""Any R(i, j) in O(log n), and in O(1) with one capacity, where the paper's §5.2 takes O(log³ n).
+
+Farther people never delay nearer ones, so R(i, j) is the cost of a prefix of version i of the
+sweep. Behind its front group, version i is some earlier version g, only later by the time from g
+to i. A query hops along such links to the group that carries j, and sums that group's sections.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nx_evac._engine.compiler import inline_kernel, kernel
+from nx_evac._engine.heads import HeadIndex, build_head_index, fill_head_index, head_of
+from nx_evac._engine.mergers import MergerTree, build_merger_tree, fill_merger_tree, merged_before
+from nx_evac._engine.model import Side
+from nx_evac._engine.runtime import Ints, Runtime, record
+from nx_evac._engine.stretches import Stretches, build_stretches, fill_stretches, stretch
+from nx_evac._engine.sweep import History, Version, sweep
+
+
+@record
+class FrontGroup:
+    slope: float
+    time: float  # to cross the version's edge
+    last: int  # head
+    mergers: int  # logged up to this version
+
+
+@record
+class Hop:
+    """For j ≥ valid_from: R(i, j) = cost + time × (the people of to+1..j) + R(to, j)."""
+
+    cost: float
+    time: float
+    people: float  # of i+1..to
+    to: int
+    valid_from: int
+
+
+class Oracle(NamedTuple):
+    fronts: Sequence[FrontGroup]
+    links: Sequence[Hop]  # to the next group
+    jumps: Sequence[Hop]  # over several, so that a long list of groups takes O(log n) hops
+    heads: HeadIndex
+    stretches: Stretches
+    mergers: MergerTree
+
+
+@inline_kernel
+def _front_group(
+    oracle: Oracle, version: int, head: int, rest: float
+) -> tuple[float, float, float]:
+    """Sum a front group's sections before `head`, and the first `rest` people of that one.
+
+    Return their cost, the arrival of the last of them, and their number.
+    """
+    front = oracle.fronts[version]
+    people, time, moment, squares = stretch(oracle.stretches, version + 1, head)
+    ranks = oracle.mergers.ranks_before
+    if ranks[head] > ranks[version + 1]:
+        moment_lost, squares_gained = merged_before(oracle.mergers, front.mergers, head)
+        moment -= moment_lost
+        squares += squares_gained
+    offset = front.time + time
+    extra = front.time * people + moment + offset * rest
+    intra = front.slope * (squares + rest * rest) / 2
+    return extra + intra, offset + front.slope * rest, people + rest
+
+
+@kernel
+def serve(oracle: Oracle, sink: int, last: int) -> tuple[float, float]:
+    """Return R(sink, last), and when the people of vertex `last`, if any, are all in."""
+    if last == sink:
+        return 0.0, 0.0
+    version = sink
+    cost = time = 0.0
+    while last >= oracle.links[version].valid_from:
+        hop = oracle.jumps[version]
+        if last < hop.valid_from:
+            hop = oracle.links[version]
+        cost += hop.cost + time * hop.people
+        time += hop.time
+        version = hop.to
+    head = oracle.fronts[version].last
+    if last < head:
+        head = head_of(oracle.heads, version, last)
+    rest = stretch(oracle.stretches, head, last + 1).people
+    group_cost, finish, people = _front_group(oracle, version, head, rest)
+    return cost + time * people + group_cost, time + finish
+
+
+@kernel
+def _cost_up_to(oracle: Oracle, version: int, head: int, rest: float) -> tuple[float, float]:
+    cost, _, people = _front_group(oracle, version, head, rest)
+    return cost, people
+
+
+@kernel
+def _span(oracle: Oracle, start: int, stop: int) -> tuple[float, float]:
+    total = stretch(oracle.stretches, start, stop)
+    return total.people, total.time
+
+
+@kernel
+def _first_past(oracle: Oracle, start: int, stop: int, people: float) -> int:
+    """Return the first vertex by whose end `people` have been counted from `start`, or `stop`."""
+    step = 1
+    low, high = start, stop
+    while low < high:
+        probe = min(low + step - 1, (low + high) // 2)
+        step *= 2
+        if _span(oracle, start, probe + 1)[0] >= people:
+            high = probe
+        else:
+            low = probe + 1
+    return low
+
+
+@kernel
+def link_groups(oracle: Oracle, side: Side, versions: Sequence[Version], depth: Ints) -> None:
+    n = len(side.people)
+    for version in range(n - 2, -1, -1):
+        made, front = versions[version], oracle.fronts[version]
+        front.slope, front.time = side.slope[version], side.time[version]
+        front.last, front.mergers = made.last, made.mergers
+        link, jump = oracle.links[version], oracle.jumps[version]
+        to = made.next_group + 0
+        if to < 0:
+            link.valid_from = n
+            continue
+
+        # Both versions are costed up to the person at whom the next group takes over.
+        last, entry = made.last + 0, made.entry + 0
+        riders = _span(oracle, last, entry)[0] + made.overlap
+        own_cost, _ = _cost_up_to(oracle, version, last, riders)
+        hidden_cost, hidden_people = _cost_up_to(oracle, to, entry, made.overlap)
+        onward = oracle.links[to]
+        link.to = to
+        link.people, link.time = (
+            _span(oracle, version + 1, to + 1)[0],
+            _span(oracle, version, to)[1],
+        )
+        link.cost = own_cost - hidden_cost - link.time * hidden_people
+        link.valid_from = _first_past(
+            oracle, entry, min(made.after_entry, onward.valid_from) + 0, made.overlap
+        )
+
+        # Skew-binary jumps: two of equal length in a row are spanned by one.
+        depth[version] = depth[to] + 1
+        jump.cost, jump.time, jump.people = link.cost, link.time, link.people
+        jump.to, jump.valid_from = to, link.valid_from
+        if depth[to] > 0 and depth[oracle.jumps[to].to] > 0:
+            first = oracle.jumps[to]
+            second = oracle.jumps[first.to]
+            if depth[to] - depth[first.to] == depth[first.to] - depth[second.to]:
+                for hop in (first, second):
+                    jump.cost += hop.cost + jump.time * hop.people
+                    jump.time += hop.time
+                    jump.people += hop.people
+                jump.to, jump.valid_from = second.to, second.valid_from
+
+
+KERNELS = (sweep, fill_stretches, fill_head_index, fill_merger_tree, link_groups)
+
+
+def build_oracle(runtime: Runtime, side: Side) -> Oracle:
+    """Sweep a side once, and index its history. Takes O(n log n) time and space."""
+    n = len(side.people)
+    history = History.blank(runtime, n)
+    runtime.run(sweep, side, 0, n - 1, history)
+    logged = history.versions[0].mergers if n > 1 else 0
+    stretches = build_stretches(runtime, side, history.heads)
+    uniform = bool(np.all(side.slope == side.slope[:1]))
+    oracle = Oracle(
+        fronts=runtime.table(FrontGroup, n),
+        links=runtime.table(Hop, n),
+        jumps=runtime.table(Hop, n),
+        heads=build_head_index(runtime, history.heads, stretches.floor_log2, uniform=uniform),
+        stretches=stretches,
+        mergers=build_merger_tree(runtime, history.mergers[:logged], n),
+    )
+    runtime.run(link_groups, oracle, side, history.versions, np.zeros(n, np.int32))
+    return oracle

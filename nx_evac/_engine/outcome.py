@@ -1,0 +1,66 @@
+"""Cost a finished layout afresh, zone by zone, so that no figure depends on the search."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nx_evac._engine.compiler import allocating_kernel
+from nx_evac._engine.model import Arrivals, Layout, Outcome, Side
+from nx_evac._engine.rows import Row, fill_row
+from nx_evac._engine.runtime import Floats, Ints, Runtime
+from nx_evac._engine.sweep import History, sweep
+
+
+class _Half(NamedTuple):
+    """The per-vertex fields of an outcome, zero but for the people who move one way."""
+
+    cost: Floats
+    finish: Floats
+    travel: Floats
+    flow: Floats
+    delay: Floats
+
+
+@allocating_kernel
+def settle_side(
+    side: Side, sinks: Ints, lasts: Ints, row: Row, history: History, flow: Floats, ends: Ints
+) -> None:
+    sections = 0
+    for zone in range(len(sinks)):
+        sink, last = sinks[zone], lasts[zone]
+        sections = fill_row(side, sink, last, row, sections)
+        ends[zone] = sections
+        sweep(side, sink, last, history)
+        people = 0.0
+        for vertex in range(last, sink, -1):
+            people += side.people[vertex]
+            flow[vertex] = people
+
+
+def _settle(runtime: Runtime, side: Side, sinks: Ints, lasts: Ints) -> tuple[_Half, Arrivals]:
+    n = len(side.people)
+    row, history = Row.blank(runtime, n), History.blank(runtime, n)
+    flow, ends = np.zeros(n), np.zeros(len(sinks), np.int64)
+    runtime.run(settle_side, side, sinks.copy(), lasts, row, history, flow, ends)
+    zones = np.repeat(np.arange(len(sinks)), np.diff(ends, prepend=0))
+    arrivals = Arrivals.of(runtime, zones, row.sections[: ends[-1]])
+    return _Half(row.cost, row.finish, row.travel, flow, np.append(0.0, history.delay)), arrivals
+
+
+def path_outcome(runtime: Runtime, sides: tuple[Side, Side], layout: Layout) -> Outcome:
+    left_side, right_side = sides
+    n, sinks, dividers = len(right_side.people), layout.sinks, layout.dividers
+    (left, from_left), (right, from_right) = runtime.both(
+        lambda job: _settle(runtime, *job),
+        (left_side, n - 1 - sinks, n - 1 - dividers[:-1]),
+        (right_side, sinks, dividers[1:] - 1),
+    )
+    zone = np.repeat(np.arange(layout.k), np.diff(dividers))
+    vertices = np.arange(n)
+    toward = vertices + np.sign(sinks[zone] - vertices)
+    toward[sinks] = -1
+    cost, finish, travel, flow, delay = (a[::-1] + b for a, b in zip(left, right, strict=True))
+    arrivals = Arrivals(*map(np.concatenate, zip(from_left, from_right, strict=True)))
+    return Outcome(
+        sinks, right_side.people, zone, toward, cost, finish, travel, flow, delay, arrivals
+    )

@@ -1,0 +1,129 @@
+"""Rings, unrolled into a path on which every *cut* starts a window of n vertices.
+
+Solve for one cut. Some optimum has a divider within any one zone of that layout, ends included, so
+only the cuts in its shortest zone need trying. The layouts for successive cuts interlace, so each
+is sought between two that are known: O(log n) rounds, each about as dear as one pass of the DP.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from nx_evac._engine import pricing
+from nx_evac._engine.compiler import kernel
+from nx_evac._engine.model import Layout, Outcome, Sites, Street
+from nx_evac._engine.outcome import path_outcome
+from nx_evac._engine.passes import Program, windowed_pass
+from nx_evac._engine.reach import Reach, greedy_steps, next_marked, previous_marked, unserved
+from nx_evac._engine.runtime import Floats, Ints
+from nx_evac._engine.solver import PathSolver
+
+_LAPS = 3  # a zone that starts in the first lap ends by the second, and its cuts need one more
+
+
+@kernel
+def solve_between(
+    program: Program, step: int, layouts: Ints, totals: Floats, costs: Floats, before: Ints
+) -> None:
+    """Solve the cuts at odd multiples of `step`, each between its two solved neighbours.
+
+    `layouts` has a row of points for each cut, with the first and last filled in, and two spare.
+    """
+    rows = len(totals)
+    width = len(layouts) // (rows + 2)
+    low, high = layouts[rows * width : (rows + 1) * width], layouts[(rows + 1) * width :]
+    for row in range(step, rows - 1, 2 * step):
+        points = layouts[row * width : (row + 1) * width]
+        for stage in range(width):
+            low[stage] = layouts[(row - step) * width + stage]
+            high[stage] = layouts[min(row + step, rows - 1) * width + stage]
+        low[0] = high[0] = points[0]
+        low[-1] = high[-1] = points[-1]
+        totals[row] = windowed_pass(program, low, high, costs, before, points)
+
+
+class RingSolver(PathSolver):
+    """Finds layouts on a ring, whose edge e goes from vertex order[e] to the next in `order`."""
+
+    def __init__(self, ring: Street, sites: Sites, order: Ints) -> None:
+        self.order, self.n = order, len(order)
+        self.ring = ring._replace(people=ring.people[order])
+        laps = np.arange(_LAPS * self.n) % self.n
+        runtime = self.runtime_for(self.n, searches=1 + self.n.bit_length() / 3)
+        super().__init__(
+            self.ring.along(laps), Sites(*(marks[order[laps]] for marks in sites)), runtime
+        )
+
+    def solve(self, k: int, deadline: float) -> Layout | None:
+        # A bad cut can cost so much that its rounding spoils the bounds for a good one. Then the
+        # search is repeated, with every half zone that costs more than the best layout ruled out.
+        budget = math.inf
+        while True:
+            reach = self._reach(deadline, budget)
+            needed = self._fewest_by_cut(reach)
+            if not needed.min() <= k <= self.most:
+                return None
+            best, worst = self._best_cut(self._program(reach), k, needed)
+            if best.cost * pricing.TRUSTED_RATIO >= min(worst, budget):
+                return best
+            budget = 2 * best.cost
+
+    def stranded(self, deadline: float) -> int:
+        lost = unserved(self._reach(deadline), self.sites.allowed)[self.n : 2 * self.n]
+        return int(self.order[np.argmax(lost & (self.ring.people > 0))])
+
+    def outcome(self, layout: Layout) -> Outcome:
+        cut = layout.points[0]
+        vertices = np.arange(cut, cut + self.n) % self.n
+        from_cut = layout._replace(points=layout.points - cut)
+        outcome = path_outcome(self.runtime, self.ring.along(vertices).sides(), from_cut)
+        return outcome.renumbered(self.order[vertices])
+
+    @cached_property
+    def most(self) -> int:
+        return int(np.count_nonzero(self.sites.allowed[: self.n]))
+
+    def _fewest(self, reach: Reach) -> float:
+        return float(self._fewest_by_cut(reach).min())
+
+    def _fewest_by_cut(self, reach: Reach) -> Floats:
+        """Count the greedy steps from every cut at once, by doubling; inf where it is stuck."""
+        n, allowed = self.n, self.sites.allowed
+        cuts = np.arange(n)
+        goal = cuts + n
+        strides = [greedy_steps(reach, allowed)]
+        while len(strides) < self.most.bit_length() and (strides[-1][:n] < goal).any():
+            strides.append(strides[-1][strides[-1]])
+        vertex, count = cuts, np.ones(n)
+        for power in reversed(range(len(strides))):
+            onward = strides[power][vertex]
+            vertex = np.where(onward < goal, onward, vertex)
+            count += (onward < goal) * 2.0**power
+        # Greedy steps may use sinks outside the window, so those inside must reach its two ends.
+        first_sink, last_sink = next_marked(allowed)[:n], previous_marked(allowed)[goal - 1]
+        is_served = (strides[0][vertex] >= goal) & (first_sink <= reach.last_sink[:n])
+        return np.where(is_served & (reach.right[last_sink] >= goal - 1), count, math.inf)
+
+    def _best_cut(self, program: Program, k: int, needed: Floats) -> tuple[Layout, float]:
+        """Return the best layout, and the cost of the worst that served as a bound."""
+        n = self.n
+        cut = int(np.argmin(needed))
+        window = program._replace(start=cut, stop=cut + n)
+        first = pricing.optimum(self.runtime, window, k, int(needed[cut]))
+        zone = int(np.argmin(np.diff(first.dividers)))
+        lap = first.points[:-1] - n * (first.dividers[zone] >= n)
+        points = np.concatenate([lap, lap + n, lap + 2 * n])[2 * zone : 2 * (zone + k) + 3]
+
+        cuts = np.arange(points[0], points[2] + 1)
+        cuts = cuts[needed[cuts % n] <= k]
+        layouts = np.zeros((len(cuts) + 2, 2 * k + 1), np.int64)
+        layouts[:-2, 0], layouts[:-2, -1] = cuts, cuts + n
+        layouts[0], layouts[-3] = points[:-2], points[2:]
+        totals = np.full(len(cuts), first.cost)
+        size = 2 * (n + k + 1)
+        work = np.empty(size), np.empty(size, np.int32)
+        for power in reversed(range(len(cuts).bit_length())):
+            self.runtime.run(solve_between, program, 1 << power, layouts.ravel(), totals, *work)
+        best = np.argmin(totals)
+        return Layout(layouts[best], totals[best]), totals.max()

@@ -1,0 +1,116 @@
+"""Run one source of kernels two ways: interpreted for small work, compiled by Numba for large.
+
+A kernel is plain Python on arrays and on tables of records. A table is a list of objects when
+interpreted and a structured array when compiled, so ``table[i].field`` means the same in both.
+"""
+
+import copy
+import functools
+import os
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nx_evac._engine import compiler
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.signedinteger[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
+
+P = ParamSpec("P")
+T = TypeVar("T")
+U = TypeVar("U")
+
+_FIELD_TYPES = {float: np.float64, int: np.int32}
+_THREADS_PAY_FROM_SECONDS = 1.0  # of interpreted work; below it, starting a thread costs more
+
+_seconds_interpreted = 0.0
+
+
+def record(cls: type[T]) -> type[T]:
+    """Declare the row type of a table. Its fields are floats and ints, and start at zero."""
+    for name, kind in cls.__annotations__.items():
+        setattr(cls, name, kind())
+    return cls
+
+
+@functools.cache
+def _dtype(row: type) -> np.dtype[np.void]:
+    fields = [(name, _FIELD_TYPES[kind]) for name, kind in row.__annotations__.items()]
+    return np.dtype(fields, align=True)
+
+
+def _unboxed(value: Any) -> Any:
+    """Let an interpreted kernel see Python numbers, which are several times faster than NumPy's."""
+    if isinstance(value, np.ndarray):
+        return value.data
+    if isinstance(value, tuple):
+        return type(value)(*map(_unboxed, value))
+    return value
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """How the kernels of one problem run. Both ways give the same result to the last bit."""
+
+    compiled: bool
+    threaded: bool = False
+
+    @classmethod
+    def choose(cls, seconds: float, kernels: Sequence[Callable[..., Any]]) -> "Runtime":
+        """Pick the way to run `kernels` on work that would take `seconds` if interpreted.
+
+        Time already spent interpreting counts too, so a long loop over small problems compiles.
+        """
+        setting = os.environ.get("NX_EVAC_COMPILE", "auto")
+        if setting not in ("auto", "always", "never"):
+            raise ValueError(f"NX_EVAC_COMPILE is {setting!r}: set it to auto, always or never.")
+        compiled = setting == "always" or (
+            setting == "auto" and compiler.pays(seconds + _seconds_interpreted, kernels)
+        )
+        return cls(compiled, threaded=compiled and seconds > _THREADS_PAY_FROM_SECONDS)
+
+    def table(self, row: type[T], size: int) -> Sequence[T]:
+        """Make a table of `size` records."""
+        if self.compiled:
+            return cast("Sequence[T]", np.zeros(size, _dtype(row)))
+        return [row() for _ in range(size)]
+
+    def trimmed(self, table: Sequence[T], size: int) -> Sequence[T]:
+        """Copy a table's first records, so that the memory of the rest can be freed."""
+        return copy.copy(table[:size])
+
+    def joined(self, tables: Sequence[Sequence[T]]) -> Sequence[T]:
+        """Put tables end to end."""
+        if self.compiled:
+            return cast("Sequence[T]", np.concatenate(cast("Any", tables)))
+        return [row for table in tables for row in table]
+
+    def column(self, table: Sequence[Any], field: str) -> NDArray[Any]:
+        """Copy one field of a table into an array."""
+        if isinstance(table, np.ndarray):
+            return np.array(table[field])
+        return np.array([getattr(row, field) for row in table])
+
+    def run(self, kernel: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call a kernel."""
+        global _seconds_interpreted
+        if self.compiled:
+            return compiler.compiled(kernel)(*args, **kwargs)
+        started = time.perf_counter()
+        result = kernel(*map(_unboxed, args), **kwargs)
+        _seconds_interpreted += time.perf_counter() - started
+        return result
+
+    def both(self, job: Callable[[T], U], first: T, second: T) -> tuple[U, U]:
+        """Do a job for each of two inputs, side by side where that is faster."""
+        if not self.threaded:
+            return job(first), job(second)
+        with ThreadPoolExecutor(1) as pool:
+            other = pool.submit(job, second)
+            return job(first), other.result()

@@ -1,0 +1,137 @@
+"""Sums over any stretch of vertices in O(1), with no differences of prefix sums.
+
+Each answer is put together from at most four stored pieces that lie inside the stretch, so an
+enormous edge or crowd elsewhere on the path costs it no precision.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nx_evac._engine.compiler import inline_kernel, kernel
+from nx_evac._engine.model import Side
+from nx_evac._engine.runtime import Ints, Runtime, record
+from nx_evac._engine.sweep import Head
+
+BLOCK_BITS = 4
+BLOCK = 1 << BLOCK_BITS
+
+
+class Stretch(NamedTuple):
+    """Sums over the vertices a..b-1, after the mergers that each made as the front section."""
+
+    people: float
+    time: float  # from b to a
+    moment: float  # Σ people × the time from their head to a
+    squares: float  # Σ people² over the sections
+
+
+@record
+class Stored:
+    """A `Stretch` in a table."""
+
+    people: float
+    time: float
+    moment: float
+    squares: float
+
+
+class Stretches(NamedTuple):
+    single: Sequence[Stored]
+    to_block_end: Sequence[Stored]
+    from_block_start: Sequence[Stored]  # up to the vertex, not including it
+    # A disjoint sparse table on the block boundaries. At each level they are cut into runs of
+    # 2^(level + 1), and each holds the stretch between itself and the middle of its run.
+    to_middle: Sequence[Stored]
+    boundaries: int
+    floor_log2: Ints
+
+
+@inline_kernel
+def _join(near: Stretch, far: Stretch) -> Stretch:
+    return Stretch(
+        near.people + far.people,
+        near.time + far.time,
+        near.moment + far.moment + near.time * far.people,
+        near.squares + far.squares,
+    )
+
+
+@inline_kernel
+def _load(row: Stored) -> Stretch:
+    return Stretch(row.people, row.time, row.moment, row.squares)
+
+
+@inline_kernel
+def _store(row: Stored, value: Stretch) -> None:
+    row.people, row.time, row.moment, row.squares = value
+
+
+@inline_kernel
+def _blocks(table: Stretches, start: int, stop: int) -> Stretch:
+    if start == stop:
+        return Stretch(0.0, 0.0, 0.0, 0.0)
+    level = table.floor_log2[start ^ stop] * table.boundaries
+    return _join(_load(table.to_middle[level + start]), _load(table.to_middle[level + stop]))
+
+
+@inline_kernel
+def stretch(table: Stretches, start: int, stop: int) -> Stretch:
+    """Return the sums over the vertices start..stop-1."""
+    start_block, stop_block = start >> BLOCK_BITS, stop >> BLOCK_BITS
+    if start_block == stop_block:
+        total = Stretch(0.0, 0.0, 0.0, 0.0)
+        for vertex in range(start, stop):
+            total = _join(total, _load(table.single[vertex]))
+        return total
+    total = _join(_load(table.to_block_end[start]), _blocks(table, start_block + 1, stop_block))
+    return _join(total, _load(table.from_block_start[stop]))
+
+
+@kernel
+def fill_stretches(table: Stretches, side: Side, heads: Sequence[Head]) -> None:
+    n = len(side.people)
+    nothing = Stretch(0.0, 0.0, 0.0, 0.0)
+    for vertex in range(n):
+        people, head = side.people[vertex], heads[vertex]
+        time = side.time[vertex] if vertex < n - 1 else 0.0
+        squares = people * people + head.squares_gained
+        _store(table.single[vertex], Stretch(people, time, -head.moment_lost, squares))
+
+    total = nothing
+    for vertex in range(n):
+        _store(table.from_block_start[vertex], total)
+        total = nothing if (vertex + 1) % BLOCK == 0 else _join(total, _load(table.single[vertex]))
+    _store(table.from_block_start[n], total)
+    total = nothing
+    for vertex in range(n - 1, -1, -1):
+        total = _join(_load(table.single[vertex]), nothing if (vertex + 1) % BLOCK == 0 else total)
+        _store(table.to_block_end[vertex], total)
+
+    # Each level is built from the lower ones, which sums pairwise and so keeps rounding small.
+    for level in range(len(table.to_middle) // table.boundaries):
+        for boundary in range(table.boundaries):
+            middle = (boundary >> level | 1) << level
+            if boundary >= middle:
+                total = _blocks(table, middle, boundary)
+            elif middle < table.boundaries:
+                last_block = _load(table.to_block_end[(middle - 1) * BLOCK])
+                total = _join(_blocks(table, boundary, middle - 1), last_block)
+            _store(table.to_middle[level * table.boundaries + boundary], total)
+
+
+def build_stretches(runtime: Runtime, side: Side, heads: Sequence[Head]) -> Stretches:
+    n = len(side.people)
+    boundaries = n // BLOCK + 1
+    bits = np.arange(n.bit_length(), dtype=np.int8)
+    table = Stretches(
+        single=runtime.table(Stored, n),
+        to_block_end=runtime.table(Stored, n),
+        from_block_start=runtime.table(Stored, n + 1),
+        to_middle=runtime.table(Stored, (boundaries - 1).bit_length() * boundaries),
+        boundaries=boundaries,
+        floor_log2=np.concatenate([bits[:1], np.repeat(bits, 1 << bits.astype(np.int64))]),
+    )
+    runtime.run(fill_stretches, table, side, heads)
+    return table

@@ -1,0 +1,277 @@
+"""The result of every solver. Pickled plans name this module, so it must not move."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, NoReturn, TypeVar, overload
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from nx_evac._adapter.options import Node
+from nx_evac._adapter.values import as_float
+from nx_evac._engine.arrivals import arrived_by, superposed
+from nx_evac._engine.model import Arrivals, Outcome
+from nx_evac._engine.runtime import Floats
+from nx_evac._errors import InputError
+
+__all__ = ["Plan", "Section", "Zone"]
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+_PICKLE_FORMAT = 1
+
+
+class Zone(NamedTuple):
+    """One sink and the nodes that it serves.
+
+    Attributes
+    ----------
+    sink : node
+    nodes : tuple
+        The nodes that it serves, itself included, in the order of `Plan.nodes`.
+    load : float
+        Their people.
+    cost : float
+        The sum of those people's arrival times.
+    completion_time : float
+        The latest of them.
+    """
+
+    sink: Node
+    nodes: tuple[Node, ...]
+    load: float
+    cost: float
+    completion_time: float
+
+
+class Section(NamedTuple):
+    """People arriving at a steady `rate`, from time `start` to time `end`."""
+
+    start: float
+    end: float
+    rate: float
+
+
+class _ReadOnlyDict(dict[Key, Value]):
+    """Unlike a mapping proxy, it prints, pickles and goes into JSON as a dict does."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("A Plan cannot be changed. Copy the mapping with dict(...) first.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+class Plan:
+    """Where the sinks are, who goes to which, and how long it takes them.
+
+    Plans come from the solvers, such as `minsum_k_sink`. They are immutable and picklable, hold no
+    reference to the graph, and compute their per-node parts on first use.
+
+    Examples
+    --------
+    >>> import nx_evac
+    >>> plan = nx_evac.minsum_k_sink_arrays([10, 30, 0, 20], [2, 1, 4], [5, 8, 2], k=2)
+    >>> plan
+    Plan(sinks=(1, 3), cost=30, completion_time=4)
+    >>> plan.node_cost
+    {0: 30.0, 1: 0.0, 2: 0.0, 3: 0.0}
+    >>> plan.arrivals()
+    (Section(start=2.0, end=4.0, rate=5.0),)
+    >>> plan.evacuated_by(3)
+    55.0
+    """
+
+    _nodes: Sequence[Node]
+    _outcome: Outcome
+    _edge_keys: Sequence[Any] | None
+    _is_path: bool
+
+    def __init__(
+        self,
+        nodes: Sequence[Node],
+        outcome: Outcome,
+        edge_keys: Sequence[Any] | None,
+        is_path: bool,
+    ) -> None:
+        vars(self).update(_nodes=nodes, _outcome=outcome, _edge_keys=edge_keys, _is_path=is_path)
+
+    @cached_property
+    def sinks(self) -> tuple[Node, ...]:
+        """The sinks, in the order of `nodes`."""
+        return tuple(self._nodes[vertex] for vertex in self._outcome.sinks.tolist())
+
+    @cached_property
+    def nodes(self) -> tuple[Node, ...]:
+        """All the nodes: in path order, or in the graph's order where there is no path."""
+        return tuple(self._nodes)
+
+    @property
+    def path(self) -> tuple[Node, ...] | None:
+        """The nodes in path order, or None for a ring, a tree or a network."""
+        return self.nodes if self._is_path else None
+
+    @cached_property
+    def cost(self) -> float:
+        """The sum of all arrival times."""
+        return float(self._outcome.cost.sum())
+
+    @property
+    def mean_time(self) -> float:
+        """The mean arrival time, counting those who start at a sink; 0 if there is nobody."""
+        return self.cost / float(self._outcome.people.sum()) if self.cost else 0.0
+
+    @cached_property
+    def completion_time(self) -> float:
+        """The latest arrival time."""
+        return float(self._outcome.finish.max())
+
+    @cached_property
+    def free_flow_cost(self) -> float:
+        """The cost of the same plan with no queues."""
+        return float((self._outcome.people * self._outcome.travel).sum())
+
+    @cached_property
+    def assignment(self) -> Mapping[Node, Node]:
+        """Each node's sink. In a simulation, an empty node that reaches none is left out."""
+        sinks, zones = self.sinks, zip(self._nodes, self._outcome.zone.tolist(), strict=True)
+        return _ReadOnlyDict((node, sinks[zone]) for node, zone in zones if zone >= 0)
+
+    @cached_property
+    def people(self) -> Mapping[Node, float]:
+        """How many people start at each node."""
+        return self._by_node(self._outcome.people)
+
+    @cached_property
+    def node_cost(self) -> Mapping[Node, float]:
+        """The summed arrival times of each node's own people. These add up to `cost`."""
+        return self._by_node(self._outcome.cost)
+
+    @cached_property
+    def node_time(self) -> Mapping[Node, float]:
+        """When the last of each node's own people arrives; 0 if it has nobody."""
+        return self._by_node(self._outcome.finish)
+
+    @cached_property
+    def edge_flow(self) -> Mapping[tuple[Node, ...], float]:
+        """How many cross each edge that anyone does: ``(u, v)`` or ``(u, v, key)``, from u to v."""
+        return self._by_edge(self._outcome.flow)
+
+    @cached_property
+    def edge_delay(self) -> Mapping[tuple[Node, ...], float]:
+        """The summed wait at the entry of those edges. These add up to cost - free_flow_cost."""
+        return self._by_edge(self._outcome.delay)
+
+    @cached_property
+    def zones(self) -> tuple[Zone, ...]:
+        """A `Zone` for each sink, in the order of `sinks`."""
+        outcome = self._outcome
+        order = np.argsort(outcome.zone, kind="stable")
+        starts = np.searchsorted(outcome.zone[order], np.arange(len(self.sinks)))
+        return tuple(
+            map(
+                Zone,
+                self.sinks,
+                (
+                    tuple(self._nodes[vertex] for vertex in members.tolist())
+                    for members in np.split(order, starts)[1:]
+                ),
+                np.add.reduceat(outcome.people[order], starts).tolist(),
+                np.add.reduceat(outcome.cost[order], starts).tolist(),
+                np.maximum.reduceat(outcome.finish[order], starts).tolist(),
+            )
+        )
+
+    def arrivals(self, sink: Node | None = None) -> tuple[Section, ...]:
+        """Return the section sequence at one sink, or at all together, in time order.
+
+        Those who start at a sink are not in it. A crowd that meets no capacity on its way
+        arrives at one instant, as ``Section(t, t, inf)``; `evacuated_by` counts it.
+
+        Raises
+        ------
+        NodeNotFound
+            If `sink` is not one of the plan's sinks.
+        """
+        arrivals = self._outcome.arrivals
+        if sink is not None and sink not in self.sinks:
+            raise nx.NodeNotFound(f"Node {sink!r} is not a sink: choose one from plan.sinks.")
+        rows = slice(None) if sink is None else arrivals.zone == self.sinks.index(sink)
+        sections = superposed(arrivals.start[rows], arrivals.end[rows], arrivals.rate[rows])
+        return tuple(map(Section._make, sections))
+
+    @overload
+    def evacuated_by(self, t: float) -> float: ...
+    @overload
+    def evacuated_by(self, t: Iterable[float]) -> NDArray[np.float64]: ...
+    def evacuated_by(self, t: float | Iterable[float]) -> float | NDArray[np.float64]:
+        """Return how many people are safe by time `t`, or by each of several times."""
+        if isinstance(t, Iterable) and not isinstance(t, str):
+            return np.array([self.evacuated_by(time) for time in t], np.float64)
+        time, outcome = as_float(t), self._outcome
+        if math.isnan(time):
+            raise InputError(f"t is {t!r}: give a time, as a number.")
+        if time >= self.completion_time:
+            return float(outcome.people.sum())
+        at_sinks = float(outcome.people[outcome.sinks].sum()) if time >= 0 else 0.0
+        return at_sinks + arrived_by(outcome.arrivals, time)
+
+    def _by_node(self, values: Floats) -> Mapping[Node, float]:
+        return _ReadOnlyDict(zip(self._nodes, values.tolist(), strict=True))
+
+    def _by_edge(self, values: Floats) -> Mapping[tuple[Node, ...], float]:
+        nodes, keys = self._nodes, self._edge_keys
+        tails = np.flatnonzero(self._outcome.flow > 0)
+        columns = tails.tolist(), self._outcome.toward[tails].tolist(), values[tails].tolist()
+        return _ReadOnlyDict(
+            ((nodes[tail], nodes[head], *(() if keys is None else (keys[tail],))), value)
+            for tail, head, value in zip(*columns, strict=True)
+        )
+
+    def __repr__(self) -> str:
+        sinks = repr(self.sinks)
+        if len(self.sinks) > 6:
+            ends = [repr(sink) for sink in (*self.sinks[:3], self.sinks[-1])]
+            sinks = f"({', '.join(ends[:3])}, ..., {ends[3]}), k={len(self.sinks)}"
+        return f"Plan(sinks={sinks}, cost={self.cost:g}, completion_time={self.completion_time:g})"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Plan):
+            return NotImplemented
+        columns = zip(self._outcome[:-1], other._outcome[:-1], strict=True)
+        return (self.nodes, self.path) == (other.nodes, other.path) and all(
+            np.array_equal(own, others) for own, others in columns
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.sinks, self.cost))
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A Plan cannot be changed.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("A Plan cannot be changed.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Only built-in types and arrays, so that no private class is frozen by users' pickles.
+        outcome = self._outcome._asdict() | {"arrivals": self._outcome.arrivals._asdict()}
+        return {
+            "format": _PICKLE_FORMAT,
+            "nodes": self._nodes,
+            "outcome": outcome,
+            "edge_keys": self._edge_keys,
+            "is_path": self._is_path,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > _PICKLE_FORMAT:
+            raise InputError("This plan was saved by a later nx_evac: upgrade to open it.")
+        outcome = state["outcome"] | {"arrivals": Arrivals(**state["outcome"]["arrivals"])}
+        Plan.__init__(
+            self, state["nodes"], Outcome(**outcome), state["edge_keys"], state["is_path"]
+        )
