@@ -5,7 +5,6 @@ interpreted and a structured array when compiled, so ``table[i].field`` means th
 """
 
 import copy
-import functools
 import os
 import time
 from collections.abc import Callable, Sequence
@@ -29,6 +28,7 @@ U = TypeVar("U")
 _FIELD_TYPES = {float: np.float64, int: np.int32}
 _THREADS_PAY_FROM_SECONDS = 1.0  # of interpreted work; below it, starting a thread costs more
 
+_dtypes: dict[type, np.dtype[Any]] = {}
 _seconds_interpreted = 0.0
 
 
@@ -36,13 +36,9 @@ def record(cls: type[T]) -> type[T]:
     """Declare the row type of a table. Its fields are floats and ints, and start at zero."""
     for name, kind in cls.__annotations__.items():
         setattr(cls, name, kind())
+    fields = [(name, _FIELD_TYPES[kind]) for name, kind in cls.__annotations__.items()]
+    _dtypes[cls] = np.dtype((np.record, np.dtype(fields, align=True)))
     return cls
-
-
-@functools.cache
-def _dtype(row: type) -> np.dtype[np.void]:
-    fields = [(name, _FIELD_TYPES[kind]) for name, kind in row.__annotations__.items()]
-    return np.dtype(fields, align=True)
 
 
 def _unboxed(value: Any) -> Any:
@@ -78,7 +74,7 @@ class Runtime:
     def table(self, row: type[T], size: int) -> Sequence[T]:
         """Make a table of `size` records."""
         if self.compiled:
-            return cast("Sequence[T]", np.zeros(size, _dtype(row)))
+            return cast("Sequence[T]", np.zeros(size, _dtypes[row]))
         return [row() for _ in range(size)]
 
     def trimmed(self, table: Sequence[T], size: int) -> Sequence[T]:
