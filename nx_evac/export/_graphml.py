@@ -21,14 +21,15 @@ if TYPE_CHECKING:
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_graphml(G: nx.Graph, plan: Plan, file: str | os.PathLike[str]) -> None:
+def write_graphml(
+    G: nx.Graph, plan: Plan, file: str | os.PathLike[str], *, as_text: bool = False
+) -> None:
     """Write the plan's part of a graph as GraphML, with the plan in it. Needs no extra.
 
     The file holds the plan's nodes and the edges along its path, or every edge if it has no
     path. They keep their attributes, and get ``evac_sink``, ``evac_is_sink``, ``evac_zone``,
     ``evac_cost``, ``evac_time``, ``evac_flow`` and ``evac_delay`` from `plan`, whatever was last
-    written on `G`. Lists, geometries and other values that GraphML lacks become text, in the
-    form that OSMnx reads.
+    written on `G`. Lists, geometries and other values that GraphML lacks become text.
 
     Parameters
     ----------
@@ -38,6 +39,8 @@ def write_graphml(G: nx.Graph, plan: Plan, file: str | os.PathLike[str]) -> None
         Any plan.
     file : str or path
         Written whole or not at all, and compressed if its name ends in ``.gz`` or ``.bz2``.
+    as_text : bool
+        Write numbers and booleans as text too, which ``osmnx.load_graphml`` requires.
 
     Raises
     ------
@@ -59,7 +62,7 @@ def write_graphml(G: nx.Graph, plan: Plan, file: str | os.PathLike[str]) -> None
     'lobby'
     """
     check_plan_fits(G, plan)
-    labels = file_labels(plan.nodes)
+    labels = file_labels(plan.nodes, spell=_as_xml)
     node_rows = (
         {
             **G.nodes[record.node],
@@ -84,27 +87,25 @@ def write_graphml(G: nx.Graph, plan: Plan, file: str | os.PathLike[str]) -> None
         for edge in edges
     )
 
-    ids = {node: _as_xml(str(label)) for node, label in labels.items()}
     copy = nx.create_empty_copy(G.subgraph(()), with_data=False)
-    copy.add_nodes_from(zip(ids.values(), _xml_rows(node_rows), strict=True))
+    copy.add_nodes_from(zip(labels.values(), _xml_rows(node_rows, as_text), strict=True))
     copy.add_edges_from(
-        (ids[u], ids[v], *key, row)
-        for (u, v, *key), row in zip(edges, _xml_rows(edge_rows), strict=True)
+        (labels[u], labels[v], *key, row)
+        for (u, v, *key), row in zip(edges, _xml_rows(edge_rows, as_text), strict=True)
     )
-    # NetworkX's reader keeps a file's default values under these names, and its writer wants them.
-    defaults = {"node_default", "edge_default"} & G.graph.keys()
-    copy.graph.update(
-        *_xml_rows([{name: G.graph[name] for name in G.graph if name not in defaults}])
-    )
-    copy.graph.update({name: _xml_rows([G.graph[name]])[0] for name in defaults})
+    settings = dict(G.graph)
+    # NetworkX keeps a GraphML file's default values under these names, and needs them as dicts.
+    for name in settings.keys() & {"node_default", "edge_default"}:
+        (copy.graph[name],) = _xml_rows([settings.pop(name)], as_text)
+    copy.graph.update(*_xml_rows([settings], as_text))
     with whole_file(file) as draft:
         nx.write_graphml_xml(copy, draft)
 
 
-def _xml_rows(rows: Iterable[Mapping[Any, Any]]) -> list[dict[str, Scalar]]:
+def _xml_rows(rows: Iterable[Mapping[Any, Any]], as_text: bool) -> list[dict[str, Scalar]]:
     return [
         {
-            _as_xml(name): _as_xml(value) if isinstance(value, str) else value
+            _as_xml(name): _as_xml(str(value)) if as_text or isinstance(value, str) else value
             for name, value in row.items()
         }
         for row in typed_columns(rows)

@@ -1,7 +1,7 @@
 """Turn node labels and attribute values into what file formats can hold."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,14 +15,16 @@ Scalar = bool | int | float | str
 _LARGEST_EXACT_INTEGER = 2**53
 
 
-def file_labels(nodes: Iterable[Hashable]) -> dict[Hashable, int | str]:
-    """Each node's label in a file: an integer if all of them are, and text otherwise."""
+def file_labels(
+    nodes: Iterable[Hashable], spell: Callable[[str], str] = str
+) -> dict[Hashable, int | str]:
+    """Each node's label in a file: an integer if all are, or else text as `spell` has it."""
     values = {node: _scalar(node) for node in nodes}
     if all(type(value) is int for value in values.values()):
         return {node: int(value) for node, value in values.items()}
     named: dict[str, Hashable] = {}
     for node, value in values.items():
-        text = str(value)
+        text = spell(str(value))
         if text in named:
             raise InputError(
                 f"Nodes {named[text]!r} and {node!r} would both be written as {text!r}. "

@@ -62,6 +62,8 @@ def node_table(plan: Plan) -> pd.DataFrame:
     table = pd.DataFrame(node_records(plan), dtype=object)
     numbers = dict.fromkeys(["people", "load", "cost", "time", "flow", "delay"], float)
     table = table.astype({**numbers, "is_sink": bool, "zone": "Int64"})
+    if table["sink"].notna().all():
+        table["sink"] = pd.Index(list(table["sink"]), tupleize_cols=False)
     table.index = pd.Index(list(table.pop("node")), name="node", tupleize_cols=False)
     return table
 
@@ -105,7 +107,7 @@ def write_csv(G: nx.Graph, plan: Plan, file: str | os.PathLike[str]) -> None:
     stairs,1.0,lobby,False,0,0.0,1.5,2.0,1.0,0.5
     """
     check_plan_fits(G, plan)
-    labels = {node: _as_cell(label) for node, label in file_labels(plan.nodes).items()}
+    labels = file_labels(plan.nodes, spell=_as_cell)
     located = all("x" in G.nodes[node] and "y" in G.nodes[node] for node in plan.nodes)
     with whole_file(file) as draft, draft.open("w", encoding="utf-8-sig", newline="") as stream:
         writer = csv.writer(stream)
@@ -117,5 +119,5 @@ def write_csv(G: nx.Graph, plan: Plan, file: str | os.PathLike[str]) -> None:
             writer.writerow((*row, *point))
 
 
-def _as_cell(label: int | str) -> int | str:
-    return f"'{label}" if isinstance(label, str) and _FORMULA.match(label) else label
+def _as_cell(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) else text

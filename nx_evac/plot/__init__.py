@@ -1,0 +1,15 @@
+"""Pictures of plans. Needs the ``plot`` extra.
+
+Every function draws on ``ax``, or on a new figure, and returns the Axes. Legends sit outside the
+frame, so give a figure of your own ``layout="constrained"``. The unit arguments only label the
+picture: they convert nothing.
+"""
+
+from nx_evac._extras import needs_extra
+
+with needs_extra("plot", "Drawing"):
+    from nx_evac.plot._curves import cost_curve, safe_over_time, sink_costs
+    from nx_evac.plot._map import plan_map
+    from nx_evac.plot._strip import plan_strip
+
+__all__ = ["cost_curve", "plan_map", "plan_strip", "safe_over_time", "sink_costs"]

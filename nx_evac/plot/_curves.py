@@ -1,0 +1,240 @@
+"""Line charts: people safe over time, and cost by the place or the number of sinks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from nx_evac._adapter import positions_along
+from nx_evac._adapter.shapes import path_order
+from nx_evac._errors import InputError
+from nx_evac.plot._style import (
+    BACKGROUND_COLOUR,
+    FONT_SIZE,
+    INK,
+    ZONE_COLOURS,
+    amount,
+    axes_or_new,
+    frame_chart,
+    literal,
+    node_name,
+    total_unit,
+    with_unit,
+)
+
+if TYPE_CHECKING:
+    from nx_evac import Plan
+
+_SIZE = (7.0, 4.0)
+_DASHES = ("-", "--", "-.", ":")
+_MOST_MARKERS = 60
+
+
+def safe_over_time(
+    plan: Plan,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    people_unit: str = "people",
+    time_unit: str = "s",
+) -> Axes:
+    """Draw how many people are safe at each moment. Call it again on one Axes to compare plans.
+
+    Parameters
+    ----------
+    plan : Plan
+        Any plan.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+    label : str, optional
+        The plan's name in the legend.
+    people_unit, time_unit : str
+        The units to name on the axes and in the legend.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import nx_evac
+    >>> from nx_evac import plot
+    >>> G = nx.path_graph(9)
+    >>> ax = plot.safe_over_time(nx_evac.minsum_k_sink(G, 1), label="One sink")
+    >>> ax = plot.safe_over_time(nx_evac.minsum_k_sink(G, 3), label="Three", ax=ax)
+    >>> [entry.get_text() for entry in ax.get_legend().get_texts()]
+    ['One sink: all safe by 5 s', 'Three: all safe by 2 s']
+    """
+    # The curve is straight between the ends of sections, and jumps where a crowd arrives at once.
+    sections = plan.arrivals()
+    ends = [time for section in sections for time in (section.start, section.end)]
+    jumps = [math.nextafter(section.start, 0) for section in sections if math.isinf(section.rate)]
+    times = np.unique([0.0, plan.completion_time, *ends, *jumps])
+
+    ax = axes_or_new(ax, _SIZE)
+    finish = f"safe by {amount(plan.completion_time, time_unit)}"
+    name = f"All {finish}" if label is None else f"{literal(label)}: all {finish}"
+    turn = sum(line.get_gid() == "safe" for line in ax.lines)
+    ax.plot(
+        times,
+        plan.evacuated_by(times),
+        color=ZONE_COLOURS[turn % len(ZONE_COLOURS)],
+        linestyle=_DASHES[turn % len(_DASHES)],
+        linewidth=2,
+        marker="o",
+        markevery=[-1],
+        # Matplotlib leaves a label out of the legend if it starts with an underscore.
+        label=f" {name}" if name.startswith("_") else name,
+        gid="safe",
+    )
+    frame_chart(ax, with_unit("Time", time_unit), with_unit("Safe", people_unit))
+    _start_at_zero(ax)
+    ax.legend(loc="lower right", frameon=False, fontsize=FONT_SIZE)
+    return ax
+
+
+def sink_costs(
+    G: nx.Graph,
+    costs: Mapping[Hashable, float],
+    *,
+    ax: Axes | None = None,
+    length: Any = "length",
+    people_unit: str = "people",
+    time_unit: str = "s",
+    length_unit: str = "m",
+) -> Axes:
+    """Draw the total time with a single sink against that sink's place, and mark the best.
+
+    Parameters
+    ----------
+    G : networkx.Graph
+        The graph that the costs were computed on.
+    costs : mapping
+        What `nx_evac.sink_costs` returns. Nodes that not everyone can reach are shaded.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+    length : str, number or function
+        The edges' lengths, as given to `nx_evac.sink_costs`.
+    people_unit, time_unit, length_unit : str
+        The units to name on the axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError, networkx.NodeNotFound
+        If the keys of `costs` are not a path in `G`, in order.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import nx_evac
+    >>> from nx_evac import plot
+    >>> G = nx.path_graph(9)
+    >>> ax = plot.sink_costs(G, nx_evac.sink_costs(G))
+    >>> ax.get_legend().get_texts()[0].get_text()
+    'Best: node 4, 24 people × s'
+    """
+    if not costs:
+        raise InputError("There are no costs to draw. Pass what nx_evac.sink_costs returns.")
+    path = path_order(G, list(costs))
+    along = positions_along(G, path, length)
+    values = np.array([*costs.values()], dtype=float)
+    reached = np.isfinite(values)
+    unit = total_unit(people_unit, time_unit)
+
+    ax = axes_or_new(ax, _SIZE)
+    _draw_costs(ax, along, np.where(reached, values, np.nan))
+    if reached.any():
+        best = values.argmin()
+        label = f"Best: node {node_name(path[best])}, {amount(values[best], unit)}"
+        ax.plot(along[best], values[best], "s", ms=8, mfc="white", mec=INK, mew=1.5, label=label)
+    if not reached.all():
+        # Shade halfway to each neighbour, so that a lone node shows too.
+        bounds = np.concatenate([along[:1], (along[:-1] + along[1:]) / 2, along[-1:]])
+        ax.fill_between(
+            np.repeat(bounds, 2)[1:-1],
+            0,
+            1,
+            where=np.repeat(~reached, 2).tolist(),
+            transform=ax.get_xaxis_transform(),
+            color=BACKGROUND_COLOUR,
+            alpha=0.6,
+            linewidth=0,
+            label="Not everyone can get here",
+        )
+    frame_chart(
+        ax,
+        with_unit("The sink's distance along the path", length_unit),
+        with_unit("Total time", unit),
+    )
+    _start_at_zero(ax)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=FONT_SIZE)
+    return ax
+
+
+def cost_curve(
+    curve: Mapping[int, float],
+    *,
+    ax: Axes | None = None,
+    people_unit: str = "people",
+    time_unit: str = "s",
+) -> Axes:
+    """Draw the least total time against the number of sinks.
+
+    Parameters
+    ----------
+    curve : mapping
+        What `nx_evac.cost_curve` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+    people_unit, time_unit : str
+        The units to name on the axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If `curve` is empty.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import nx_evac
+    >>> from nx_evac import plot
+    >>> plot.cost_curve(nx_evac.cost_curve(nx.path_graph(9), 4)).get_ylabel()
+    'Total time (people × s)'
+    """
+    if not curve:
+        raise InputError("The curve is empty. Pass what nx_evac.cost_curve returns.")
+    counts = sorted(curve)
+    ax = axes_or_new(ax, _SIZE)
+    _draw_costs(ax, counts, [curve[count] for count in counts])
+    frame_chart(ax, "Number of sinks", with_unit("Total time", total_unit(people_unit, time_unit)))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    _start_at_zero(ax)
+    return ax
+
+
+def _draw_costs(ax: Axes, x: ArrayLike, costs: ArrayLike) -> None:
+    marker = "o" if np.size(x) <= _MOST_MARKERS else ""
+    ax.plot(x, costs, color=ZONE_COLOURS[0], linewidth=2, marker=marker, markersize=5, gid="costs")
+
+
+def _start_at_zero(ax: Axes) -> None:
+    """Include zero on the vertical axis, while letting a later curve still stretch it."""
+    ax.update_datalim([(0, 0)], updatex=False)
+    ax.autoscale_view()
