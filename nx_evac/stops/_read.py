@@ -97,7 +97,13 @@ def _check_names(rows: list[Row]) -> None:
     for row in rows:
         name = row.cells["name"]
         if not name:
-            raise row.error("name", "it is empty. Name the stop, or delete the row if it is none")
+            raise row.error(
+                "name", "it is empty. Name the stop, or delete the row if it is no stop"
+            )
+        if not any(text for column, text in row.cells.items() if column != "name"):
+            raise row.error(
+                "people", f"the row holds only {name!r}. Fill it in, or delete it if it is no stop"
+            )
         if _CONTROL.search(name):
             raise row.error("name", f"{name!r} holds a control character. Remove it")
         if first_use.setdefault(name, row.number) != row.number:

@@ -79,6 +79,7 @@ BAD_FILES = [
     (CLEAN.replace("Hall", "Café"), "row 4, column 'name': 'Café' is also in row 3"),
     (CLEAN.replace("Hall", "\x1b[31mHall"), "row 3, column 'name': .* control character"),
     (CLEAN + "Total,1312,6.5,\n", "row 5, column 'name': 'Total' looks like a row of totals"),
+    (CLEAN + "Counted in May\n", "row 5, .*holds only 'Counted in May'"),
     (CLEAN.replace("1300", ""), "row 3, column 'people': it is empty"),
     (CLEAN.replace("2.5", ""), "row 2, column 'length': .* from 'Entrée' to 'Hall'"),
     (CLEAN.replace("0,,", "0,3,1"), "row 4, column 'length': 'Café' is the last stop.*ring=True"),

@@ -1,0 +1,136 @@
+"""The command on a made-up town, and on real map files."""
+
+import shlex
+from pathlib import Path
+
+import geopandas as gpd
+import pytest
+
+STREET = "town.osm --street 'shore road'"
+PUPILS = "--people schools.geojson --people-column pupils"
+# 0.001° of longitude at 33.9° south, on a sphere of radius 6,371 km.
+BLOCK = 92.29
+
+
+def test_street_names(run):
+    assert run("town.osm --list-streets").out == "Chapel Walk\nMill Lane\nShore Road\n"
+
+
+def test_nodes_come_with_their_places(ask):
+    nodes = ask("town.osm --between 1 3 --spacing 0 --list-nodes")["nodes"]
+    assert [(row["node"], row["name"], row["longitude"]) for row in nodes] == [
+        (1, "Shore Road", 151.2),
+        (2, "Mill Lane / Shore Road", 151.201),
+        (3, "Chapel Walk / Shore Road", 151.202),
+    ]
+    assert nodes[2]["position"] == pytest.approx(2 * BLOCK, rel=1e-3)
+    assert len(ask(f"{STREET} --list-nodes")["nodes"]) == 7
+
+
+def test_a_node_that_spacing_adds_can_be_named(ask):
+    (shelter,) = ask(f"{STREET} --shelters -2")["shelters"]
+    assert shelter["position"] == pytest.approx(1.5 * BLOCK, rel=1e-3)
+
+
+def test_people_from_buildings(ask):
+    # One building of 18.5 by 11.1 m stands at node 4.
+    report = ask(f"{STREET} -k 1 --area-per-person 10 --default-levels 2")
+    assert report["people"] == pytest.approx(18.5 * 11.1 * 2 / 10, rel=0.01)
+    assert [(row["node"], row["latitude"]) for row in report["shelters"]] == [(4, -33.9)]
+    assert "Map data © OpenStreetMap contributors." in report["assumptions"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "speed", "rate"),
+    [
+        (STREET, 1.2, 2 * 1.3),
+        ("town.osm --route 1 2 3 4 --flow-per-metre 1 --speed 2", 2, 2),
+        ("town.osm", 1.2, 2 * 1.3),
+        (f"{STREET} --mode drive --speed 8 --people-per-vehicle 3", 8, 3 * 600 / 3600),
+    ],
+)
+def test_a_school_walks_or_drives_down_the_street(ask, flags, speed, rate):
+    report = ask(f"{flags} {PUPILS} --shelters -33.9001,151.203")
+    assert (report["people"], report["people_left_out"]) == (260, 70)
+    assert report["shelters"][0]["node"] == 4
+    assert report["completion_time"] == pytest.approx(3 * BLOCK / speed + 260 / rate, rel=1e-3)
+    assert report["queues"][0]["node"] == 1
+    assert report["queues"][0]["mean_wait"] == pytest.approx(130 / rate)
+
+
+def test_widths_reach_the_streets_without_one(ask):
+    line = "town.osm --between 6 3 --spacing 0 --people-per-node 13 --shelters 3"
+    assert ask(f"{line} --widths footway=5")["queue_time"] == pytest.approx(13**2 / (2 * 5 * 1.3))
+
+
+def test_sites_from_a_gis_file(ask):
+    report = ask(f"{STREET} -k 2 --required schools.geojson 1")
+    assert {row["node"]: row["name"] for row in report["shelters"]}[1] == "West School"
+    assert report["warnings"] == [
+        "Left out 1 of the 2 places in schools.geojson: no node is within 100 m.",
+        "Sites that share a node count once, so --required has 1, not 2.",
+    ]
+
+
+def test_a_count_column_is_not_passed_over_in_silence(ask):
+    report = ask(f"{STREET} -k 1 --people schools.geojson")
+    assert report["people"] == 1
+    assert "No --people-column is given, so these are not used: pupils." in report["assumptions"]
+
+
+def test_every_output_of_a_map(ask, refused):
+    line = f"{STREET} {PUPILS} --shelters 4 --mode drive --speed 8"
+    first = ask(f"{line} -o plan.geojson -o plan.graphml --plot plan.svg")
+    assert gpd.read_file("plan.geojson")["load"].max() == 260
+    assert "OpenStreetMap contributors" in Path("plan.svg").read_text(encoding="utf-8")
+    assert "needs --speed" in refused("plan.graphml --shelters 4")
+    again = ask("plan.graphml --shelters -33.9,151.203 --speed 8")
+    assert again["total_time"] == pytest.approx(first["total_time"])
+    assert ask("plan.graphml --shelters 4 --speed 8 --people town.osm")["total_time"] == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("town.osm -k 2", "town.osm is a network. Choose one with --street"),
+        ("town.osm --street 'Shore Rd' -k 1", "Did you mean 'Shore Road'"),
+        ("town.osm --between 1 99 -k 1", "--between: there is no node '99'"),
+        ("town.osm --route 1 3 -k 1", "give the two ends in --between"),
+        ("town.osm --shelters 1 --deadline 9", "cannot honour --deadline"),
+        ("town.osm --shelters 1 --widths foot=2", "It has footway, residential."),
+        (f"{STREET} --shelters 6", "--shelters: there is no node '6'"),
+        (f"{STREET} --shelters 151.2,-33.9", "not a latitude and a longitude"),
+        (f"{STREET} --shelters -33.91,151.2", "is 1,109 m from the nearest node"),
+        (f"{STREET} --shelters 33.9,51.2", "latitude comes first"),
+        (f"{STREET} -k 1 --spacing 0.00001", "--spacing 1e-05 on 277 m"),
+        (f"{STREET} -k 1 --max-distance 1", "Raise --max-distance"),
+        (f"{STREET} -k 1 --people schools.geojson --people-column x", "no column 'x'"),
+        (f"{STREET} -k 1 --people schools.geojson --default-levels 2", "is for buildings"),
+        (f"{STREET} -k 1 --people town.osm --people-layer x", "is for a GIS file"),
+        (f"{STREET} -k 1 {PUPILS} -o schools.geojson", "is an input"),
+        (f"{STREET} --shelters schools.geojson -o schools.geojson", "is an input"),
+    ],
+)
+def test_bad_input_on_a_map(refused, line, words):
+    assert words in refused(line)
+
+
+@pytest.mark.parametrize(
+    ("file", "flags", "ends", "metres"),
+    [
+        ("frederiksted.osm.pbf", "--street 'Strand Street'", {310801775, 2598381987}, 762),
+        ("neukolln.osm.bz2", "--street THOMASSTRASSE", {27554990, 661594879}, 316),
+        (
+            "taxicab.graphml",
+            "--between 196895765 197589961 --people-per-node 5",
+            {196895765, 197589961},
+            2294,
+        ),
+    ],
+)
+def test_real_files(ask, streets, file, flags, ends, metres):
+    sites = " ".join(map(str, ends))
+    report = ask(f"{shlex.quote(str(streets / file))} {flags} -k 3 --required {sites}")
+    first, _, last = report["shelters"]
+    assert {first["node"], last["node"]} == ends
+    assert last["position"] == pytest.approx(metres, abs=1)

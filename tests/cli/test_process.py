@@ -1,0 +1,97 @@
+"""What only a real process shows: extras, locales, terminals, pipes and Ctrl-C."""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+import tomllib
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from nx_evac._cli import main
+from nx_evac._cli.terminal import Progress
+
+EXTRAS = ["geopandas", "matplotlib", "osmium", "osmnx", "pandas", "pyproj", "scipy", "shapely"]
+COMMAND = [sys.executable, "-m", "nx_evac"]
+
+
+def without_extras(line):
+    code = (
+        f"import sys; sys.modules.update(dict.fromkeys({EXTRAS}));"
+        "from nx_evac._cli import main; sys.exit(main())"
+    )
+    return subprocess.run(
+        [sys.executable, "-c", code, *line.split()], capture_output=True, text=True
+    )
+
+
+def test_the_declared_script_is_main():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    module, name = project["project"]["scripts"]["nx-evac"].split(":")
+    assert getattr(import_module(module), name) is main
+
+
+def test_csv_and_graphml_need_no_extra(ask):
+    ask("town.osm --between 1 4 -k 1 -o street.graphml")
+    for file in ("stops.csv", "street.graphml"):
+        result = without_extras(f"{file} -k 2 -o plan.csv -o plan.graphml")
+        assert (result.returncode, result.stderr) == (0, "")
+        assert result.stdout.startswith("2 shelters on a path")
+
+
+@pytest.mark.parametrize(
+    ("line", "extra"), [("town.osm --shelters 1", "osm"), ("stops.csv -k 99 --plot a.png", "plot")]
+)
+def test_a_missing_extra_is_named_first(line, extra):
+    result = without_extras(line)
+    assert result.returncode == 1
+    assert result.stderr.endswith(f'pip install ".[{extra}]"\n')
+    assert result.stderr.count("\n") == 1
+
+
+def test_names_print_in_an_ascii_locale():
+    Path("cafe.csv").write_text("name,people,length,capacity\nCafé,1,,\n", encoding="utf-8")
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    printed = subprocess.check_output([*COMMAND, "cafe.csv", "-k", "1"], env=environment)
+    assert rb"Caf\xe9" in printed
+
+
+def test_a_reader_that_stops_early_is_no_error():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "stops.csv", "--list-nodes"], **pipes) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_what_the_library_logs_is_shown_once(capsys):
+    with Progress() as progress:
+        progress.step("Solving")
+        logging.getLogger("nx_evac").warning("Compiling the solver.")
+    assert capsys.readouterr() == ("", "nx-evac: Compiling the solver.\n")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_terminal_shows_progress_and_ctrl_c_leaves_nothing(folder):
+    before = set(folder.iterdir())
+    code = (
+        "import signal, sys, time, nx_evac; from nx_evac._cli import main;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "nx_evac.minsum_k_sink = lambda *_, **__: time.sleep(60); sys.exit(main())"
+    )
+    screen, terminal = os.openpty()
+    command = [sys.executable, "-c", code, "stops.csv", "-k", "2", "-o", "plan.csv"]
+    with subprocess.Popen(command, stderr=terminal) as process:
+        os.close(terminal)
+        shown = b""
+        while b"Solving for 7 nodes... " not in shown:
+            shown += os.read(screen, 1000)
+        process.send_signal(signal.SIGINT)
+        while not shown.endswith(b"\n"):
+            shown += os.read(screen, 1000)
+    os.close(screen)
+    assert shown.endswith(b" \rnx-evac: interrupted\r\n")
+    assert process.returncode == 130
+    assert set(folder.iterdir()) == before
