@@ -164,7 +164,7 @@ class Reading:
                 data[delay] = own_delay
 
     def _clear_cache(self) -> None:
-        """Drop what NetworkX's backends made of the graph, and of any graph that it is a view of."""
+        """Drop what NetworkX's backends made of the graph, and of any that it is a view of."""
         graph = self.G
         while graph is not None:
             (getattr(graph, "__networkx_cache__", None) or {}).clear()

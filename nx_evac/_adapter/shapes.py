@@ -29,7 +29,7 @@ def check_graph(G: nx.Graph) -> None:
 
 
 def neighbours_of(G: nx.Graph) -> Neighbours:
-    # Here and in the rest of the adapter, the plain dicts are several times faster than their views.
+    # Here and in the rest of the adapter, plain dicts are several times faster than their views.
     around: Neighbours = G._adj
     if G.is_directed():
         around = {node: dict.fromkeys([*after, *G._pred[node]]) for node, after in G._succ.items()}

@@ -15,26 +15,28 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 _SECONDS_TO_LOAD_NUMBA = 0.5
 _SECONDS_TO_COMPILE_A_KERNEL = 1.0
 
-_options: dict[Callable[..., Any], dict[str, bool]] = {}
+_COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+_options: dict[Callable[..., Any], dict[str, Any]] = {}
 _dispatchers: dict[Callable[..., Any], Any] = {}
 _lock = threading.Lock()
 
 
 def kernel(function: Kernel) -> Kernel:
     """Mark a function as a kernel. It allocates nothing, so Numba need not count references."""
-    _options[function] = {"_nrt": False}
+    _options[function] = _COMMON | {"_nrt": False}
     return function
 
 
 def inline_kernel(function: Kernel) -> Kernel:
     """Mark a kernel that is too small to be worth a call."""
-    _options[function] = {"_nrt": False, "forceinline": True}
+    _options[function] = _COMMON | {"_nrt": False, "forceinline": True}
     return function
 
 
 def allocating_kernel(function: Kernel) -> Kernel:
     """Mark a kernel that builds a list, or calls one that does."""
-    _options[function] = {"_nrt": True}
+    _options[function] = _COMMON | {"_nrt": True}
     return function
 
 
@@ -71,11 +73,11 @@ def _dispatcher(function: Callable[..., Any]) -> Any:
     # name, a change to a callee in another file cannot leave stale code in use.
     renamed = types.FunctionType(function.__code__, function.__globals__)
     renamed.__qualname__ = f"{function.__name__}_{_engine_digest()}"
-    jit: Any = numba.njit
+    jit: Any = functools.partial(numba.njit, renamed, nogil=True, **_options[function])
     try:
-        return jit(renamed, nogil=True, cache=True, error_model="numpy")
+        return jit(cache=True)
     except RuntimeError:  # no cache folder is writable
-        return jit(renamed, nogil=True, error_model="numpy")
+        return jit()
 
 
 @functools.cache
@@ -93,7 +95,7 @@ def _set_up_numba() -> None:
     extending: Any = numba.extending
     events: Any = numba.core.event
     for function, options in _options.items():
-        extending.register_jitable(error_model="numpy", **options)(function)
+        extending.register_jitable(**options)(function)
 
     class Announcer(events.Listener):  # type: ignore[misc]
         done = False

@@ -195,4 +195,5 @@ def _spans(people: Floats, rooms: Floats) -> Ints:
     counted = np.append(0.0, np.cumsum(people))
     first = np.searchsorted(counted, counted[1:] - rooms, "left")
     stop = np.searchsorted(counted, counted[:-1] + rooms, "right") - 1
-    return np.maximum(stop - first, 1)
+    spans: Ints = np.maximum(stop - first, 1)
+    return spans

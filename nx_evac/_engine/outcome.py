@@ -60,7 +60,7 @@ def path_outcome(runtime: Runtime, sides: tuple[Side, Side], layout: Layout) -> 
     toward = vertices + np.sign(sinks[zone] - vertices)
     toward[sinks] = -1
     cost, finish, travel, flow, delay = (a[::-1] + b for a, b in zip(left, right, strict=True))
-    arrivals = Arrivals(*map(np.concatenate, zip(from_left, from_right, strict=True)))
+    arrivals = Arrivals._make(map(np.concatenate, zip(from_left, from_right, strict=True)))
     return Outcome(
         sinks, right_side.people, zone, toward, cost, finish, travel, flow, delay, arrivals
     )

@@ -42,8 +42,8 @@ def splice(fewer: Layout, more: Layout, k: int) -> Layout:
     extra = k - fewer.k
     zone = int(np.argmax(more.dividers[extra + 1 : k + 1] <= fewer.dividers[1:]))
     sink = max(fewer.sinks[zone], more.sinks[zone + extra])
-    points = [more.points[: 2 * (zone + extra) + 1], [sink], fewer.points[2 * zone + 2 :]]
-    return Layout(np.concatenate(points), _on_chord(fewer, more, k))
+    head, tail = more.points[: 2 * (zone + extra) + 1], fewer.points[2 * zone + 2 :]
+    return Layout(np.r_[head, sink, tail], _on_chord(fewer, more, k))
 
 
 def _on_chord(fewer: Layout, more: Layout, k: int) -> float:

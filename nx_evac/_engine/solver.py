@@ -32,7 +32,7 @@ class PathSolver:
         """Choose a runtime for some searches on n vertices; with none, for the sweep alone."""
         if searches == 0:
             return Runtime.choose(n * _SWEEP_SECONDS, [sweep, settle_side])
-        kernels = [*oracle.KERNELS, priced_pass, windowed_pass, settle_side]
+        kernels = (*oracle.KERNELS, priced_pass, windowed_pass, settle_side)
         return Runtime.choose(n * _SEARCH_SECONDS * searches, kernels)
 
     def solve(self, k: int, deadline: float) -> Layout | None:
