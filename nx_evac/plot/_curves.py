@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from nx_evac import Plan
 
 _SIZE = (7.0, 4.0)
+_COLOURS = ("#444444", *ZONE_COLOURS)  # A lone curve is grey, so as not to pass for one zone's.
 _DASHES = ("-", "--", "-.", ":")
 _MOST_MARKERS = 60
 
@@ -86,7 +87,7 @@ def safe_over_time(
     ax.plot(
         times,
         plan.evacuated_by(times),
-        color=ZONE_COLOURS[turn % len(ZONE_COLOURS)],
+        color=_COLOURS[turn % len(_COLOURS)],
         linestyle=_DASHES[turn % len(_DASHES)],
         linewidth=2,
         marker="o",
@@ -97,7 +98,7 @@ def safe_over_time(
     )
     frame_chart(ax, with_unit("Time", time_unit), with_unit("Safe", people_unit))
     _start_at_zero(ax)
-    ax.legend(loc="lower right", frameon=False, fontsize=FONT_SIZE)
+    ax.legend(loc="lower right", edgecolor="none", framealpha=0.9, fontsize=FONT_SIZE)
     return ax
 
 
@@ -157,7 +158,7 @@ def sink_costs(
     _draw_costs(ax, along, np.where(reached, values, np.nan))
     if reached.any():
         best = values.argmin()
-        label = f"Best: node {node_name(path[best])}, {amount(values[best], unit)}"
+        label = f"Best: {node_name(G, path[best])}, {amount(values[best], unit)}"
         ax.plot(along[best], values[best], "s", ms=8, mfc="white", mec=INK, mew=1.5, label=label)
     if not reached.all():
         # Shade halfway to each neighbour, so that a lone node shows too.
@@ -231,7 +232,7 @@ def cost_curve(
 
 def _draw_costs(ax: Axes, x: ArrayLike, costs: ArrayLike) -> None:
     marker = "o" if np.size(x) <= _MOST_MARKERS else ""
-    ax.plot(x, costs, color=ZONE_COLOURS[0], linewidth=2, marker=marker, markersize=5, gid="costs")
+    ax.plot(x, costs, color=_COLOURS[0], linewidth=2, marker=marker, markersize=5, gid="costs")
 
 
 def _start_at_zero(ax: Axes) -> None:

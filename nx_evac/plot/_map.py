@@ -32,14 +32,16 @@ from nx_evac.plot._style import (
     literal,
     round_down,
 )
-from nx_evac.plot._symbols import Symbols
+from nx_evac.plot._symbols import Symbols, legend_height
 
 if TYPE_CHECKING:
     import pyproj
 
     from nx_evac import Plan
 
-_MARGIN = 0.06  # Around the plan, as a share of its longer side.
+_MARGIN = 0.05  # This and the next are shares of the plan's longer side.
+_LEAST_BREADTH = 0.55
+_LONGER_SIDE = 7.0  # Inches, in a new figure.
 
 
 def plan_map(
@@ -56,7 +58,8 @@ def plan_map(
 ) -> Axes:
     """Draw a plan as a map: zones by colour, people by size, and queues as amber bands.
 
-    Up to 12 sinks are numbered, from 1. If the plan covers one route through `G`, the streets
+    Up to 12 sinks are numbered, from 1, and the legend gives each one's ``name`` attribute or
+    label. If the plan covers one route through `G`, the streets
     around it are drawn in grey. A graph with a CRS gets true proportions and a scale bar, in
     longitude and latitude too. The view is set to the plan, so whatever is already on `ax`
     becomes its backdrop.
@@ -124,14 +127,20 @@ def plan_map(
             )
         surroundings += _lines_leaving(background, ())
 
-    ax = axes_or_new(ax, (9, 6.5))
+    half = _half_view((high - low) * unit_size)
+    width, height = _LONGER_SIDE * half / half.max()
+    ax = axes_or_new(ax, (width + 2.4 * legend, max(height + 0.3, legend * legend_height(plan))))
     grey = LineCollection(surroundings, colors=BACKGROUND_COLOUR, lw=1, zorder=1.5, gid="others")
     ax.add_collection(grey, autolim=False)
-    symbols = Symbols(ax, plan, edges)
+    symbols = Symbols(ax, G, plan, edges)
     symbols.draw_streets(lines)
     symbols.draw_people(points)
-    _set_view(ax, low, high, unit_size)
-    symbols.draw_sinks(points)
+    symbols.draw_sinks(points, lean=(1, 1))
+    (west, south), (east, north) = (low + high) / 2 + np.outer((-1, 1), half / unit_size)
+    ax.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[], xlabel="", ylabel="")
+    # Held against the legend's corner, or the layout would misjudge the room that it needs.
+    ax.set_aspect(unit_size[1] / unit_size[0], adjustable="box", anchor="NE" if legend else "C")
+    ax.spines[:].set_color(BACKGROUND_COLOUR)
     if crs is not None:
         _draw_scale_bar(ax, unit_size[0])
     _draw_credit(ax, credit_for(edges) if credit is None else credit)
@@ -164,23 +173,17 @@ def _metres_per_unit(crs: pyproj.CRS, centre: Line) -> Line:
     step = 1e-5 if crs.is_geographic else 1.0
     here, *beside = to_degrees(crs, centre + step * np.array([(0, 0), (1, 0), (0, 1)]))
     earth = pyproj.Geod(ellps="WGS84")
-    return np.array([earth.inv(*here, *there)[2] for there in beside]) / step
+    return np.array([earth.inv(*here, *there)[2] / step for there in beside])
 
 
-def _set_view(ax: Axes, low: Line, high: Line, unit_size: Line) -> None:
-    margin = (_MARGIN * ((high - low) * unit_size).max() or 10.0) / unit_size
-    # Through the data limits: fixed view limits would stop the map from filling its frame.
-    ax.ignore_existing_data_limits = True
-    ax.update_datalim([low - margin, high + margin])
-    ax.margins(0)
-    ax.autoscale()
-    ax.set_aspect(unit_size[1] / unit_size[0], adjustable="datalim")
-    ax.set(xticks=[], yticks=[], xlabel="", ylabel="")
-    ax.spines[:].set_color(BACKGROUND_COLOUR)
+def _half_view(extent: Line) -> Line:
+    """Half the width and height of a view with a margin, and some breadth even for a line."""
+    longer = extent.max() or 100.0
+    view: Line = np.maximum(extent + 2 * _MARGIN * longer, _LEAST_BREADTH * longer)
+    return view / 2
 
 
 def _draw_scale_bar(ax: Axes, metres_per_unit: float) -> None:
-    ax.apply_aspect()
     metres = round_down(ax.viewLim.width * metres_per_unit / 4)
     label = amount(metres, "m") if metres < 1000 else amount(metres / 1000, "km")
     bar = AnchoredSizeBar(

@@ -13,7 +13,7 @@ from nx_evac._adapter import positions_along
 from nx_evac._errors import InputError
 from nx_evac.export._records import edge_records
 from nx_evac.plot._style import axes_or_new, frame_chart, with_unit
-from nx_evac.plot._symbols import Symbols
+from nx_evac.plot._symbols import Symbols, legend_height
 
 if TYPE_CHECKING:
     from nx_evac import Plan
@@ -76,8 +76,8 @@ def plan_strip(
     edges = edge_records(G, plan)
     along = dict(zip(plan.path, positions_along(G, plan.path, length).tolist(), strict=True))
 
-    ax = axes_or_new(ax, (10, max(3.6, 1.2 + 0.4 * min(len(plan.sinks), 12))))
-    symbols = Symbols(ax, plan, edges)
+    ax = axes_or_new(ax, (10, max(3.6, legend_height(plan))))
+    symbols = Symbols(ax, G, plan, edges)
     crowds = [node for node in symbols.nodes if node.people]
     ax.vlines(
         [along[node.node] for node in crowds],
@@ -99,7 +99,7 @@ def plan_strip(
     ax.set_ylim(-0.1 * latest, 1.08 * latest)
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, latest)
     ax.set_yticks([tick for tick in ticks if 0 <= tick <= 1.08 * latest])
-    symbols.draw_sinks({sink: (along[sink], 0.0) for sink in plan.sinks})
+    symbols.draw_sinks({node: (along[node], 0.0) for node in plan.path}, lean=(0, 1))
     if legend:
         symbols.draw_legend(people_unit, time_unit)
     return ax

@@ -1,7 +1,9 @@
 """The colours, frame and wording that all pictures share."""
 
 import math
+from collections.abc import Hashable
 
+import networkx as nx
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
@@ -12,6 +14,7 @@ NO_ZONE_COLOUR = "#A6A6A6"
 BACKGROUND_COLOUR = "#DDDDDD"
 INK = "#222222"
 FONT_SIZE = 9
+_LONGEST_NAME = 28
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
@@ -49,7 +52,7 @@ def total_unit(people_unit: str, time_unit: str) -> str:
 def amount(value: float, unit: str = "") -> str:
     """A number to read at a glance, with its unit: whole from 100 up, three digits below."""
     number = f"{value:,.0f}" if 100 <= value < 1e12 else f"{value:.3g}"
-    return f"{number} {literal(unit)}".rstrip()
+    return "1 person" if (number, unit) == ("1", "people") else f"{number} {literal(unit)}".rstrip()
 
 
 def round_down(value: float) -> float:
@@ -64,7 +67,8 @@ def literal(text: object) -> str:
     return shown.replace("$", r"\$")
 
 
-def node_name(node: object, longest: int = 24) -> str:
-    """A node's label, cut short enough for a legend."""
-    text = str(node)
-    return literal(text if len(text) <= longest else text[: longest - 1] + "…")
+def node_name(G: nx.Graph, node: Hashable) -> str:
+    """A node's `name` attribute, or else its label, cut short enough for a legend."""
+    name = G.nodes[node].get("name")
+    text = name if isinstance(name, str) and name else f"node {node}"
+    return literal(text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…")

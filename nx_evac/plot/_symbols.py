@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,12 @@ import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 
 from nx_evac.export._geometry import Line, Point
 from nx_evac.export._records import EdgeRecord, node_records
+from nx_evac.plot._badges import Badges
 from nx_evac.plot._style import (
     FONT_SIZE,
     INK,
@@ -30,8 +33,7 @@ if TYPE_CHECKING:
     from nx_evac import Plan
 
 MOST_NUMBERED_SINKS = 12  # More than these would bury the picture and overflow the legend.
-_BADGE = 17.0  # Every size here is in points.
-_WIDEST_QUEUE = 15.0
+_WIDEST_QUEUE = 16.0  # Every size here is in points.
 _LEAST_QUEUE_SHOWN = 0.01  # As a share of the worst.
 _SINK_STYLE: dict[str, Any] = {"marker": "s", "markerfacecolor": "white", "markeredgecolor": INK}
 
@@ -39,17 +41,18 @@ _SINK_STYLE: dict[str, Any] = {"marker": "s", "markerfacecolor": "white", "marke
 class Symbols:
     """Draws the layers of one plan on one Axes, at sizes that suit the plan."""
 
-    def __init__(self, ax: Axes, plan: Plan, edges: Sequence[EdgeRecord]) -> None:
-        self.ax, self.plan, self.edges = ax, plan, edges
+    def __init__(self, ax: Axes, G: nx.Graph, plan: Plan, edges: Sequence[EdgeRecord]) -> None:
+        self.ax, self.G, self.plan, self.edges = ax, G, plan, edges
         self.nodes = node_records(plan)
         self.colours = _zone_colours(plan, edges)
         self.most_people = max(plan.people.values())
         self.worst_delay = max(plan.edge_delay.values(), default=0.0)
         crowds = sum(node.people > 0 for node in self.nodes)
-        self.widest_crowd = float(np.clip(120 / math.sqrt(crowds + 1), 5, 16))
-        # A path keeps a bold line however many nodes it has; a dense network would clot.
+        # Discs and lines thin out as they multiply: along a line sooner than over an area.
+        room = 120 if plan.path else 240
+        self.widest_crowd = float(np.clip(room / math.sqrt(crowds + 1), 5, 18))
         self.street_width = (
-            2.5 if plan.path else float(np.clip(45 / len(plan.nodes) ** 0.5, 0.7, 2.5))
+            2.5 if plan.path else float(np.clip(80 / len(plan.nodes) ** 0.5, 0.8, 2.5))
         )
 
     def colour(self, zone: int | None) -> str:
@@ -70,11 +73,16 @@ class Symbols:
             linewidths=[width for _, width in queues],
             zorder=2,
         )
+        # In a network, the streets that nobody takes fade, so that the routes stand out.
+        faded = [self.plan.path is None and not edge.flow for edge in self.edges]
         self._draw_lines(
             "streets",
             lines,
-            colors=[self.colour(edge.zone) for edge in self.edges],
-            linewidths=self.street_width,
+            colors=[
+                to_rgba(self.colour(edge.zone), 0.4 if fade else 1)
+                for edge, fade in zip(self.edges, faded, strict=True)
+            ],
+            linewidths=[self.street_width / 2 if fade else self.street_width for fade in faded],
             zorder=3,
         )
 
@@ -82,46 +90,28 @@ class Symbols:
         """Draw a disc for each node's people, with an area in proportion to their number."""
         # The largest first, so that none hides a smaller one.
         crowds = sorted((node for node in self.nodes if node.people), key=lambda n: -n.people)
+        widths = np.array([self._crowd_width(node.people) for node in crowds])
         self.ax.scatter(
             [points[node.node][0] for node in crowds],
             [points[node.node][1] for node in crowds],
-            s=[self._crowd_width(node.people) ** 2 for node in crowds],
+            s=widths**2,
             facecolors=[self.colour(node.zone) for node in crowds],
             edgecolors="white",
-            linewidths=0.5 if len(crowds) <= 1000 else 0,
+            # A rim parts discs that overlap, but would wipe out small ones.
+            linewidths=[0.5 if width > 5 else 0 for width in widths],
             zorder=4,
             gid="people",
         )
 
-    def draw_sinks(self, points: Mapping[Hashable, Point]) -> None:
-        """Mark the sinks, and number a few. The view must be final, to keep numbers apart."""
+    def draw_sinks(self, points: Mapping[Hashable, Point], lean: Point) -> None:
+        """Mark the sinks and, if they are few, number them on the side given by `lean`."""
         spots = np.array([points[sink] for sink in self.plan.sinks])
-        size = float(np.clip(45 / math.sqrt(len(spots)), 2.5, 7))
+        size = float(np.clip(150 / len(spots) if self.plan.path else 45 / len(spots) ** 0.5, 3, 7))
         self.ax.plot(*spots.T, ls="", markersize=size, zorder=5, gid="sinks", **_SINK_STYLE)
-        if len(spots) > MOST_NUMBERED_SINKS:
-            return
-        self.ax.apply_aspect()
-        on_page = self.ax.transData.transform(spots) * 72 / self.ax.figure.dpi
-        for zone, offset in enumerate(_badge_offsets(on_page)):
-            self.ax.annotate(
-                str(zone + 1),
-                tuple(spots[zone]),
-                xytext=offset,
-                textcoords="offset points",
-                ha="center",
-                va="center_baseline",
-                fontsize=FONT_SIZE,
-                fontweight="bold",
-                color=INK,
-                bbox={
-                    "boxstyle": "round,pad=0.3",
-                    "fc": "white",
-                    "ec": self.colour(zone),
-                    "lw": 1.8,
-                },
-                arrowprops={"arrowstyle": "-", "color": INK, "shrinkA": 0} if any(offset) else None,
-                zorder=6,
-            )
+        if len(spots) <= MOST_NUMBERED_SINKS:
+            worst = heapq.nlargest(len(spots), self.nodes, key=lambda node: node.delay)
+            queues = np.array([points[node.node] for node in worst])
+            self.ax.add_artist(Badges(self.ax, spots, self.colours, lean, avoid=queues))
 
     def draw_legend(self, people_unit: str, time_unit: str) -> None:
         """Explain the symbols, to the right of the frame."""
@@ -129,7 +119,7 @@ class Symbols:
         if len(self.plan.zones) <= MOST_NUMBERED_SINKS:
             for number, zone in enumerate(self.plan.zones):
                 label = (
-                    f"Sink {number + 1}: node {node_name(zone.sink)}\n"
+                    f"Sink {number + 1}: {node_name(self.G, zone.sink)}\n"
                     f"{amount(zone.load, people_unit)}, "
                     f"safe by {amount(zone.completion_time, time_unit)}"
                 )
@@ -172,6 +162,11 @@ class Symbols:
         self.ax.add_collection(layer, autolim=False)
 
 
+def legend_height(plan: Plan) -> float:
+    """Inches that a figure needs to hold the plan's legend."""
+    return 1.5 + 0.38 * (len(plan.sinks) if len(plan.sinks) <= MOST_NUMBERED_SINKS else 1)
+
+
 def _zone_colours(plan: Plan, edges: Sequence[EdgeRecord]) -> list[str]:
     """A colour for each zone, which differs from its neighbours' as far as the palette allows."""
     count = len(ZONE_COLOURS)
@@ -188,17 +183,3 @@ def _zone_colours(plan: Plan, edges: Sequence[EdgeRecord]) -> list[str]:
         taken = [chosen.get(neighbour) for neighbour in borders[zone]]
         chosen[zone] = min(((zone + step) % count for step in range(count)), key=taken.count)
     return [ZONE_COLOURS[chosen[zone]] for zone in range(len(plan.zones))]
-
-
-def _badge_offsets(spots: Line) -> list[Point]:
-    """Put each number on its sink or, if another is there already, on the nearest free spot."""
-    steps = sorted(
-        ((across, up) for up in range(MOST_NUMBERED_SINKS) for across in (0, 1, -1)),
-        key=lambda step: math.hypot(*step),
-    )
-    placed: list[Line] = []
-    for spot in spots:
-        tries = (spot + 1.4 * _BADGE * np.array(step) for step in steps)
-        free = (at for at in tries if all(abs(at - other).max() > _BADGE for other in placed))
-        placed.append(next(free, spot))
-    return [(x, y) for x, y in np.array(placed) - spots]
