@@ -1,0 +1,23 @@
+"""From a map file to a graph with lengths, capacities and people. Needs the ``osm`` extra."""
+
+from nx_evac._extras import needs_extra
+
+with needs_extra("osm", "nx_evac.osm"):
+    from nx_evac.osm._build import corridor, network
+    from nx_evac.osm._checks import LeftOutWarning
+    from nx_evac.osm._names import street_names
+    from nx_evac.osm._population import Population, add_population
+    from nx_evac.osm._read_features import read_buildings, read_features
+    from nx_evac.osm._read_streets import read_streets
+
+__all__ = [
+    "LeftOutWarning",
+    "Population",
+    "add_population",
+    "corridor",
+    "network",
+    "read_buildings",
+    "read_features",
+    "read_streets",
+    "street_names",
+]

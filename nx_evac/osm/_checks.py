@@ -1,0 +1,38 @@
+"""Checks on arguments, and the warning for what a result leaves out."""
+
+import math
+from numbers import Real
+
+import networkx as nx
+
+from nx_evac._errors import InputError
+
+
+class LeftOutWarning(UserWarning):
+    """Part of a street, of a network or of a file is not in the result. The message says which."""
+
+
+def positive(name: str, value: object, *, or_zero: bool = False) -> float:
+    """Return the option `name` as a finite float above zero."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if 0 < number < math.inf or (or_zero and number == 0):
+            return number
+    bound = "of 0 or more" if or_zero else "above 0"
+    raise InputError(f"{name} must be a finite number {bound}, not {value!r}.")
+
+
+def check_graph(G: object) -> None:
+    """Refuse anything but a graph with edges."""
+    if not isinstance(G, nx.Graph):
+        raise InputError(
+            f"Expected a NetworkX graph, not {type(G).__name__}. "
+            "Read a map file with nx_evac.osm.read_streets first."
+        )
+    if nx.is_empty(G):
+        raise InputError("The graph has no edges, so it has no streets to work on.")
+
+
+def one_line(error: BaseException) -> str:
+    """The message of another library's error, fit to quote inside one of ours."""
+    return " ".join(str(error).split()).rstrip(".") or type(error).__name__

@@ -1,0 +1,68 @@
+"""Read attribute values in the forms that mappers, OSMnx and GraphML leave them."""
+
+import ast
+import math
+import re
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd
+
+_METRES_PER_UNIT = {
+    **dict.fromkeys(["", "m", "meter", "meters", "metre", "metres"], 1.0),
+    **dict.fromkeys(["'", "ft", "foot", "feet"], 0.3048),
+    **dict.fromkeys(['"', "in", "inch", "inches"], 0.0254),
+    "cm": 0.01,
+    "mm": 0.001,
+}
+_NUMBER = r"(\d+(?:\.\d*)?|\.\d+)"
+_FEET_AND_INCHES = re.compile(rf"{_NUMBER}\s*(?:'|ft)\s*{_NUMBER}\s*(?:\"|in)?")
+_MEASURE_OR_RANGE = re.compile(rf"~?\s*{_NUMBER}(?:\s*[-–]\s*{_NUMBER})?\s*([a-z'\"]*)\.?")
+_PLAIN_MARKS = str.maketrans(",’\u2032”\u2033", ".''\"\"")
+
+
+def values(raw: Any) -> list[str]:
+    """Each value of an attribute as text; none if it is missing.
+
+    Simplifying a graph makes lists, GraphML turns them into text, a trip through a GeoDataFrame
+    leaves NaN, and mappers separate values with semicolons.
+    """
+    if isinstance(raw, str):
+        if raw.startswith("[") and raw.endswith("]"):
+            with suppress(SyntaxError, ValueError):
+                return values(ast.literal_eval(raw))
+        return [text for part in raw.split(";") if (text := part.strip()) not in ("", "nan")]
+    if raw is None:
+        return []
+    if pd.api.types.is_list_like(raw):
+        # OSMnx builds its lists from sets, so their order changes from run to run.
+        return sorted(text for item in raw for text in values(item))
+    return [] if pd.isna(raw) else [str(raw)]
+
+
+def flags(raw: Any) -> set[bool]:
+    """The truth values of an attribute such as `oneway`."""
+    return {text.lower() in ("true", "yes", "1", "-1") for text in values(raw)}
+
+
+def least_count(raw: Any) -> float | None:
+    """The least number in a tag such as `lanes`, or None if it has none."""
+    counts = []
+    for text in values(raw):
+        with suppress(ValueError):
+            counts.append(float(text.replace(",", ".")))
+    return min((count for count in counts if 0 <= count < math.inf), default=None)
+
+
+def least_width(raw: Any) -> float | None:
+    """The narrowest width in a tag, in metres, or None if it has none."""
+    return min(filter(None, map(_metres, values(raw))), default=None)
+
+
+def _metres(text: str) -> float | None:
+    text = text.lower().translate(_PLAIN_MARKS).replace("''", '"')
+    if match := _FEET_AND_INCHES.fullmatch(text):
+        return float(match[1]) * _METRES_PER_UNIT["ft"] + float(match[2]) * _METRES_PER_UNIT["in"]
+    if (match := _MEASURE_OR_RANGE.fullmatch(text)) and match[3] in _METRES_PER_UNIT:
+        return min(float(match[1]), float(match[2] or "inf")) * _METRES_PER_UNIT[match[3]]
+    return None
