@@ -28,7 +28,7 @@ def solve_between(
 ) -> None:
     """Solve the cuts at odd multiples of `step`, each between its two solved neighbours.
 
-    `layouts` has a row of points for each cut, with the first and last filled in, and two spare.
+    `layouts` has rows of points: a lower bound, one for each cut, an upper bound, and two spare.
     """
     rows = len(totals)
     width = len(layouts) // (rows + 2)
@@ -117,10 +117,11 @@ class RingSolver(PathSolver):
 
         cuts = np.arange(points[0], points[2] + 1)
         cuts = cuts[needed[cuts % n] <= k]
-        layouts = np.zeros((len(cuts) + 2, 2 * k + 1), np.int64)
-        layouts[:-2, 0], layouts[:-2, -1] = cuts, cuts + n
+        # The first layout and its turn by one zone bound the others, those of their own cuts too.
+        layouts = np.zeros((len(cuts) + 4, 2 * k + 1), np.int64)
         layouts[0], layouts[-3] = points[:-2], points[2:]
-        totals = np.full(len(cuts), first.cost)
+        layouts[1:-3, 0], layouts[1:-3, -1] = cuts, cuts + n
+        totals = np.full(len(cuts) + 2, first.cost)
         size = 2 * (n + k + 1)
         work = np.empty(size), np.empty(size, np.int32)
         for power in reversed(range(len(cuts).bit_length())):

@@ -1,0 +1,141 @@
+"""Evacuation as it happens: parcels of people wait in line at each edge. All in exact fractions.
+
+Nothing here knows of sections, envelopes or cost formulas.
+"""
+
+import math
+from collections import Counter, deque
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+
+class Parcel(NamedTuple):
+    """People who pass a point evenly from `start` to `end`, counted by their home node."""
+
+    start: Fraction
+    end: Fraction
+    homes: dict
+
+    @property
+    def people(self):
+        return sum(self.homes.values())
+
+    @property
+    def middle(self):
+        return (self.start + self.end) / 2
+
+
+class Evacuation(NamedTuple):
+    cost: Counter  # by home node
+    finish: Counter
+    flow: Counter  # by the node whose way on it is
+    delay: Counter
+    arrivals: dict  # the parcels that reach each sink
+
+
+def exact(number):
+    return number if number == math.inf else Fraction(number)
+
+
+def _share(homes, part):
+    return {home: people * part for home, people in homes.items()}
+
+
+def _through_door(parcels, capacity):
+    """Let parcels, which come in order, through a door that admits `capacity` a unit of time."""
+    if capacity == math.inf:
+        return parcels
+    line, passed = deque(), []
+
+    def admit(now, until):
+        while line and now < until:
+            homes = line.popleft()
+            takes = sum(homes.values()) / capacity
+            if now + takes > until:
+                part = (until - now) / takes
+                line.appendleft(_share(homes, 1 - part))
+                homes, takes = _share(homes, part), until - now
+            passed.append(Parcel(now, now + takes, homes))
+            now += takes
+
+    now = Fraction(0)
+    for parcel in parcels:
+        start, now_next, homes = parcel
+        admit(now, start)
+        now = now_next
+        if start == now:
+            line.append(homes)
+            continue
+        rate = parcel.people / (now - start)
+        waiting = sum(sum(ahead.values()) for ahead in line)
+        line_gone = min(now, start + waiting / (capacity - rate)) if rate < capacity else now
+        queueing = (line_gone - start) / (now - start)
+        if queueing > 0:
+            line.append(_share(homes, queueing))
+        admit(start, line_gone)
+        if queueing < 1:
+            passed.append(Parcel(line_gone, now, _share(homes, 1 - queueing)))
+    admit(now, math.inf)
+    return passed
+
+
+def _mingled(streams):
+    """Put the streams that meet at a node into one order. Those who come together mix evenly."""
+    if len(streams) == 1:
+        return streams[0]
+    parcels = [parcel for stream in streams for parcel in stream]
+    times = sorted({time for parcel in parcels for time in parcel[:2]})
+    joint = [parcel for parcel in parcels if parcel.start == parcel.end]
+    for since, until in pairwise(times):
+        homes = Counter()
+        for start, end, own in parcels:
+            if start <= since and until <= end:
+                homes.update(_share(own, (until - since) / (end - start)))
+        if homes:
+            joint.append(Parcel(since, until, dict(homes)))
+    return sorted(joint, key=lambda parcel: parcel[:2])
+
+
+def evacuate(people, ways):
+    """Run an evacuation. `ways` maps each node but the sinks to (next node, time, capacity).
+
+    Return None if anyone meets a closed edge.
+    """
+    result = Evacuation(Counter(), Counter(), Counter(), Counter(), {})
+    expected = Counter(onward for onward, _, _ in ways.values())
+    ready = [node for node in ways if not expected[node]]
+    inflows = {}
+    for node in ready:
+        onward, time, capacity = ways[node]
+        own = [Parcel(Fraction(0), Fraction(0), {node: Fraction(people[node])})]
+        coming = own[: people[node] > 0] + _mingled(inflows.pop(node, []))
+        if coming and capacity == 0:
+            return None
+        going = _through_door(coming, exact(capacity))
+        result.flow[node] = sum(parcel.people for parcel in going)
+        result.delay[node] = sum(p.people * p.middle for p in going) - sum(
+            p.people * p.middle for p in coming
+        )
+        time = Fraction(time)
+        inflows.setdefault(onward, []).append([Parcel(a + time, b + time, h) for a, b, h in going])
+        expected[onward] -= 1
+        if not expected[onward] and onward in ways:
+            ready.append(onward)
+
+    for sink, streams in inflows.items():
+        result.arrivals[sink] = [parcel for stream in streams for parcel in stream]
+        for parcel in result.arrivals[sink]:
+            for home, count in parcel.homes.items():
+                result.cost[home] += count * parcel.middle
+                result.finish[home] = max(result.finish[home], parcel.end)
+    return result
+
+
+def arrived_by(parcels, time):
+    return sum(
+        parcel.people * (1 if end <= time else max(time - start, 0) / (end - start))
+        for parcel in parcels
+        for start, end in [parcel[:2]]
+        if start <= time
+    )
