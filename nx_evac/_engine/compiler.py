@@ -29,7 +29,7 @@ def kernel(function: Kernel) -> Kernel:
 
 
 def inline_kernel(function: Kernel) -> Kernel:
-    """Mark a kernel that is too small to be worth a call."""
+    """Mark a kernel for an inner loop. A call would copy each array's header, at great cost."""
     _options[function] = _COMMON | {"_nrt": False, "forceinline": True}
     return function
 

@@ -14,7 +14,7 @@ from nx_evac._engine.compiler import inline_kernel, kernel
 from nx_evac._engine.heads import HeadIndex, build_head_index, fill_head_index, head_of
 from nx_evac._engine.mergers import MergerTree, build_merger_tree, fill_merger_tree, merged_before
 from nx_evac._engine.model import Side
-from nx_evac._engine.runtime import Ints, Runtime, record
+from nx_evac._engine.runtime import Ints, Runtime, record, widened
 from nx_evac._engine.stretches import Stretches, build_stretches, fill_stretches, stretch
 from nx_evac._engine.sweep import History, Version, sweep
 
@@ -68,7 +68,7 @@ def _front_group(
     return extra + intra, offset + front.slope * rest, people + rest
 
 
-@kernel
+@inline_kernel
 def serve(oracle: Oracle, sink: int, last: int) -> tuple[float, float]:
     """Return R(sink, last), and when the people of vertex `last`, if any, are all in."""
     if last == sink:
@@ -90,27 +90,15 @@ def serve(oracle: Oracle, sink: int, last: int) -> tuple[float, float]:
     return cost + time * people + group_cost, time + finish
 
 
-@kernel
-def _cost_up_to(oracle: Oracle, version: int, head: int, rest: float) -> tuple[float, float]:
-    cost, _, people = _front_group(oracle, version, head, rest)
-    return cost, people
-
-
-@kernel
-def _span(oracle: Oracle, start: int, stop: int) -> tuple[float, float]:
-    total = stretch(oracle.stretches, start, stop)
-    return total.people, total.time
-
-
-@kernel
-def _first_past(oracle: Oracle, start: int, stop: int, people: float) -> int:
+@inline_kernel
+def _first_past(stretches: Stretches, start: int, stop: int, people: float) -> int:
     """Return the first vertex by whose end `people` have been counted from `start`, or `stop`."""
     step = 1
     low, high = start, stop
     while low < high:
         probe = min(low + step - 1, (low + high) // 2)
         step *= 2
-        if _span(oracle, start, probe + 1)[0] >= people:
+        if stretch(stretches, start, probe + 1).people >= people:
             high = probe
         else:
             low = probe + 1
@@ -119,32 +107,29 @@ def _first_past(oracle: Oracle, start: int, stop: int, people: float) -> int:
 
 @kernel
 def link_groups(oracle: Oracle, side: Side, versions: Sequence[Version], depth: Ints) -> None:
-    n = len(side.people)
+    n, stretches = len(side.people), oracle.stretches
     for version in range(n - 2, -1, -1):
         made, front = versions[version], oracle.fronts[version]
         front.slope, front.time = side.slope[version], side.time[version]
         front.last, front.mergers = made.last, made.mergers
         link, jump = oracle.links[version], oracle.jumps[version]
-        to = made.next_group + 0
+        to = widened(made.next_group)
         if to < 0:
             link.valid_from = n
             continue
 
         # Both versions are costed up to the person at whom the next group takes over.
-        last, entry = made.last + 0, made.entry + 0
-        riders = _span(oracle, last, entry)[0] + made.overlap
-        own_cost, _ = _cost_up_to(oracle, version, last, riders)
-        hidden_cost, hidden_people = _cost_up_to(oracle, to, entry, made.overlap)
+        last, entry = widened(made.last), widened(made.entry)
+        riders = stretch(stretches, last, entry).people + made.overlap
+        own_cost, _, _ = _front_group(oracle, version, last, riders)
+        hidden_cost, _, hidden_people = _front_group(oracle, to, entry, made.overlap)
         onward = oracle.links[to]
         link.to = to
-        link.people, link.time = (
-            _span(oracle, version + 1, to + 1)[0],
-            _span(oracle, version, to)[1],
-        )
+        link.people = stretch(stretches, version + 1, to + 1).people
+        link.time = stretch(stretches, version, to).time
         link.cost = own_cost - hidden_cost - link.time * hidden_people
-        link.valid_from = _first_past(
-            oracle, entry, min(made.after_entry, onward.valid_from) + 0, made.overlap
-        )
+        stop = widened(min(made.after_entry, onward.valid_from))
+        link.valid_from = _first_past(stretches, entry, stop, made.overlap)
 
         # Skew-binary jumps: two of equal length in a row are spanned by one.
         depth[version] = depth[to] + 1

@@ -2,29 +2,30 @@
 
 G(sink)    = min over dividers up to it of  F(divider) + L(divider, sink)
 F(divider) = min over sinks before it of    G(sink) + R(sink, divider - 1)
+
+A pass starts from both ends of the path at once, and the halves meet in the middle.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from nx_evac._engine.compiler import kernel
+from nx_evac._engine.compiler import inline_kernel, kernel
 from nx_evac._engine.model import Layout
 from nx_evac._engine.oracle import Oracle
 from nx_evac._engine.reach import Reach
-from nx_evac._engine.runtime import Flags, Floats, Ints, Runtime
-from nx_evac._engine.switching import Leg, add_source, best_source, clear, leg_cost
+from nx_evac._engine.runtime import Flags, Ints, Runtime, widened
+from nx_evac._engine.switching import Leg, Step, add_source, clear, leg_cost, take_best_source
 
 
 class Program(NamedTuple):
-    """All that the DP needs to know of a problem."""
+    """All that the DP needs to know of a problem, to work from vertex 0 on."""
 
     to_sink: Leg
     to_divider: Leg
     allowed: Flags
-    start: int  # the vertices to serve are start..stop-1
-    stop: int
 
     @classmethod
     def of(
@@ -33,95 +34,158 @@ class Program(NamedTuple):
         return cls(
             Leg.of(runtime, oracles[0], reach.last_sink, to_sink=True),
             Leg.of(runtime, oracles[1], reach.right + 1, to_sink=False),
-            allowed,
-            start=0,
-            stop=len(allowed),
+            allowed.copy(),
         )
 
 
+@inline_kernel
+def _begin(step: Step, divider: int) -> None:
+    step.vertex, step.cost, step.sinks = divider, 0.0, 0
+
+
 @kernel
-def priced_pass(program: Program, price: float, before: Ints, points: Ints) -> tuple[int, float]:
-    """Minimise cost + price × k over all k at once. Write the points; return k and the cost."""
-    stop = program.stop
+def priced_pass(
+    program: Program, price: float, start: int, middle: int, stop: int, steps: Sequence[Step]
+) -> int:
+    """Minimise cost + price × k over all k at once, for each divider from `start` on.
+
+    Stop at the first one whose last zone starts at `middle` or later, and return its slot: every
+    later one is best reached through the dividers in between. Dividers have the even slots.
+    """
     clear(program.to_sink)
     clear(program.to_divider)
-    cost, sinks = 0.0, 0
-    # before[2 * v] is the sink before divider v, and before[2 * v + 1] the divider before sink v.
-    for vertex in range(program.start, stop):
-        if cost < math.inf:
-            add_source(program.to_sink, vertex, cost, sinks, price, vertex, stop - 1)
-        if program.allowed[vertex]:
-            before[2 * vertex + 1], cost, sinks = best_source(program.to_sink, vertex)
-            if cost < math.inf:
-                add_source(program.to_divider, vertex, cost, sinks + 1, price, vertex + 1, stop)
-        before[2 * vertex + 2], cost, sinks = best_source(program.to_divider, vertex + 1)
-
-    points[2 * sinks] = stop
-    for stage in range(2 * sinks, 0, -1):
-        points[stage - 1] = before[2 * points[stage] + stage % 2]
-    return sinks, cost
+    _begin(steps[0], start)
+    for slot in range(1, len(steps)):
+        step, vertex, is_sink = steps[slot], start + slot // 2, slot % 2 == 1
+        leg = program.to_sink if is_sink else program.to_divider
+        add_source(leg, steps[slot - 1], slot - 1, price, vertex, stop - slot % 2)
+        if is_sink and not program.allowed[vertex]:
+            step.cost = math.inf
+            continue
+        take_best_source(leg, vertex, step)
+        if (
+            not is_sink
+            and step.cost < math.inf
+            and steps[steps[step.before].before].vertex >= middle
+        ):
+            return slot
+    return len(steps) - 1
 
 
 @kernel
-def windowed_pass(
-    program: Program, low: Ints, high: Ints, costs: Floats, before: Ints, points: Ints
-) -> float:
-    """Find the best layout whose point t lies in low[t]..high[t]; write it and return its cost.
+def windowed_pass(program: Program, low: Ints, high: Ints, steps: Sequence[Step]) -> int:
+    """Find the best ways on which point t lies in low[t]..high[t]; return the last slot.
 
-    The first and last window hold one vertex each. `costs` and `before` hold the windows in turn.
+    The windows fill the slots in turn. The first holds one vertex.
     """
-    costs[0] = 0.0
-    offset = 0
+    _begin(steps[0], low[0])
+    slot = 0
     for stage in range(1, len(low)):
         is_sink = stage % 2 == 1
         leg = program.to_sink if is_sink else program.to_divider
         clear(leg)
-        source = low[stage - 1]
-        source_shift = offset - source
-        offset += high[stage - 1] - source + 1
+        source, last_source = slot - (high[stage - 1] - low[stage - 1]), slot
         for target in range(low[stage], high[stage] + 1):
-            slot = offset + target - low[stage]
-            costs[slot] = math.inf
+            slot += 1
             if is_sink and not program.allowed[target]:
+                steps[slot].vertex, steps[slot].cost = target, math.inf
                 continue
-            while source <= min(high[stage - 1], target if is_sink else target - 1):
-                cost = costs[source_shift + source]
-                if cost < math.inf:
-                    add_source(leg, source, cost, stage, 0.0, target, high[stage])
+            last_vertex = target if is_sink else target - 1
+            while source <= last_source and steps[source].vertex <= last_vertex:
+                add_source(leg, steps[source], source, 0.0, target, high[stage])
                 source += 1
-            before[slot], costs[slot], _ = best_source(leg, target)
-
-    total: float = costs[offset]
-    if total < math.inf:
-        points[-1] = low[-1]
-        for stage in range(len(low) - 1, 0, -1):
-            points[stage - 1] = before[offset + points[stage] - low[stage]]
-            offset -= high[stage - 1] - low[stage - 1] + 1
-    return total
+            take_best_source(leg, target, steps[slot])
+    return slot
 
 
 @kernel
-def even_cost(program: Program, k: int) -> float:
-    n = program.stop - program.start
+def trace(steps: Sequence[Step], slot: int, points: Ints) -> None:
+    """Write the points on the way to a step, as many as there is room for."""
+    for stage in range(len(points) - 1, -1, -1):
+        points[stage] = steps[slot].vertex
+        slot = widened(steps[slot].before)
+
+
+@kernel
+def even_cost(program: Program, start: int, stop: int, k: int) -> float:
+    """Return the cost of k zones of equal size, whatever the constraints."""
     total = 0.0
     for zone in range(k):
-        start, stop = program.start + zone * n // k, program.start + (zone + 1) * n // k
-        sink = (start + stop) // 2
-        total += leg_cost(program.to_sink, start, sink) + leg_cost(program.to_divider, sink, stop)
+        first, end = start + zone * (stop - start) // k, start + (zone + 1) * (stop - start) // k
+        sink = (first + end) // 2
+        total += leg_cost(program.to_sink, first, sink) + leg_cost(program.to_divider, sink, end)
     return total
 
 
-def at_price(runtime: Runtime, program: Program, price: float) -> Layout:
-    """Return a layout that is optimal for its own number of sinks, whichever suits the price."""
-    size = 2 * len(program.allowed) + 1
-    points = np.empty(size, np.int64)
-    k, cost = runtime.run(priced_pass, program, float(price), np.empty(size, np.int32), points)
-    return Layout(points[: 2 * k + 1].copy(), cost)
+class Passes(NamedTuple):
+    """The DP for the vertices start..stop-1."""
 
+    runtime: Runtime
+    forward: Program
+    backward: Program  # on the mirrored path
+    start: int
+    stop: int
 
-def within(runtime: Runtime, program: Program, low: Ints, high: Ints) -> Layout:
-    """Return the best layout between two rising sequences of points, at cost inf if none is."""
-    size = int(np.sum(high - low + 1))
-    points = np.zeros(len(low), np.int64)
-    work = np.empty(size), np.empty(size, np.int32)
-    return Layout(points, runtime.run(windowed_pass, program, low, high, *work, points))
+    @classmethod
+    def of(
+        cls, runtime: Runtime, oracles: tuple[Oracle, Oracle], reach: Reach, allowed: Flags
+    ) -> "Passes":
+        backward = Program.of(runtime, oracles[::-1], Reach(*reach[::-1]), allowed[::-1])
+        return cls(runtime, Program.of(runtime, oracles, reach, allowed), backward, 0, len(allowed))
+
+    def at_price(self, price: float) -> Layout:
+        """Return a layout that is optimal for its own number of sinks, whichever suits `price`."""
+        runtime, start, stop, n = self.runtime, self.start, self.stop, len(self.forward.allowed)
+        middle = (start + stop) // 2
+        meeting = 2 * (stop - middle)  # the backward slot of the middle divider
+        ahead, back = (runtime.table(Step, size + 1) for size in (2 * (stop - start), meeting))
+        last, _ = runtime.both(
+            lambda job: runtime.run(priced_pass, *job),
+            (self.forward, float(price), start, middle, stop, ahead),
+            (self.backward, float(price), n - stop, n, n - middle, back),
+        )
+        shared = ahead[2 * (middle - start) : last + 1 : 2]
+        halves = shared, back[::-2][: len(shared)]
+        cost, sinks = (
+            np.add(*(runtime.column(half, field) for half in halves)) for field in ("cost", "sinks")
+        )
+        roughly_best = np.argmin(cost + price * sinks)
+        best = int(np.argmin(cost + price * (sinks - sinks[roughly_best])))
+        slots = 2 * (middle - start + best), meeting - 2 * best
+        stages = 2 * ahead[slots[0]].sinks + 1, 2 * back[slots[1]].sinks + 1
+        return Layout(self._joined((ahead, back), slots, stages), cost[best])
+
+    def within(self, low: Ints, high: Ints) -> Layout:
+        """Return the best layout between two rising sequences of points. There must be one."""
+        runtime, widths = self.runtime, high - low + 1
+        filled = np.cumsum(widths)
+        meeting = int(np.searchsorted(filled, filled[-1] / 2))
+        ahead, back = (
+            runtime.table(Step, int(part.sum()))
+            for part in (widths[: meeting + 1], widths[meeting:])
+        )
+        stages = meeting + 1, len(low) - meeting
+        back_low, back_high = (self._mirrored(end[meeting:][::-1]) for end in (high, low))
+        runtime.both(
+            lambda job: runtime.run(windowed_pass, *job),
+            (self.forward, low[: stages[0]], high[: stages[0]], ahead),
+            (self.backward, back_low, back_high, back),
+        )
+        width = int(widths[meeting])
+        cost = runtime.column(ahead[-width:], "cost") + runtime.column(back[-width:], "cost")[::-1]
+        best = int(np.argmin(cost))
+        slots = len(ahead) - width + best, len(back) - 1 - best
+        return Layout(self._joined((ahead, back), slots, stages), cost[best])
+
+    def _mirrored(self, points: Ints) -> Ints:
+        """Renumber points, the first of which is a divider, for the other direction."""
+        is_sink = np.arange(len(points)) % 2
+        return len(self.forward.allowed) - is_sink - points
+
+    def _joined(
+        self, halves: Sequence[Sequence[Step]], slots: Sequence[int], stages: Sequence[int]
+    ) -> Ints:
+        ahead, back = (np.zeros(count, np.int64) for count in stages)
+        for steps, slot, points in zip(halves, slots, (ahead, back), strict=True):
+            self.runtime.run(trace, steps, slot, points)
+        return np.concatenate([ahead[:-1], self._mirrored(back)[::-1]])

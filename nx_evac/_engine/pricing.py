@@ -5,35 +5,125 @@ different k interlace, which lets a near miss be finished in narrow windows, and
 """
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from nx_evac._engine.model import Layout
-from nx_evac._engine.passes import Program, at_price, even_cost, within
-from nx_evac._engine.runtime import Runtime
+from nx_evac._engine.passes import Passes, even_cost
 
 # Above any cost that is accepted, and still finite when multiplied by any k.
-PROHIBITIVE_PRICE = 1e295
+_PROHIBITIVE = 1e295
+_REWARD = -1.0  # at this price, every allowed site gets a sink
 # A layout is optimal only to within the rounding of its own cost, so it cannot bound the search
 # for one that is cheaper by more than this factor.
 TRUSTED_RATIO = 1e3
 _ROUNDING = 1e-13
+_WIDEST_WINDOWS = 6.2  # in path lengths; a miss by one sink leaves 2, and costs less than a pass
+_BOLDEST_STEP = 20.0  # in the logarithm of the price; past it, an extreme price is tried
 
 
-def next_to(runtime: Runtime, program: Program, known: Layout, k: int) -> Layout | None:
-    """Find the optimum for k from that for a nearby number of sinks, if that can be trusted."""
-    last_point = len(known.points) - 1
+class _Miss(NamedTuple):
+    layout: Layout
+    price: float
+
+
+def optimum(passes: Passes, k: int, fewest: int) -> Layout:
+    """Return an optimal layout with k sinks, which lies between `fewest` and all allowed."""
+    runtime, program, _, start, stop = passes
+    if k == np.count_nonzero(program.allowed[start:stop]):
+        return passes.at_price(_REWARD)
+    if k <= 2:
+        low, high = [*[start] * (2 * k), stop], [start, *[stop - 1] * (2 * k - 1), stop]
+        return passes.within(np.array(low), np.array(high))
+    if k == fewest:
+        return passes.at_price(_PROHIBITIVE)
+    # The last sink saves about the cost of one zone.
+    return _search(passes, k, runtime.run(even_cost, program, start, stop, k) / k)
+
+
+def near(passes: Passes, k: int, known: Sequence[Layout]) -> Layout | None:
+    """Find the optimum for k between those for other numbers, if that is quick and safe."""
     stages = np.arange(2 * k + 1)
-    shift = 2 * (known.k - k)
-    low = known.points[np.clip(stages + min(shift, 0), 0, last_point)]
-    high = known.points[np.clip(stages + max(shift, 0), 0, last_point)]
-    high[1::2] = np.minimum(high[1::2], program.stop - 1)
-    high[0], low[-1] = program.start, program.stop
-    found = within(runtime, program, low, high)
-    return found if found.cost * TRUSTED_RATIO >= known.cost else None
+    low, high = np.full(len(stages), passes.start), passes.stop - stages % 2
+    for layout in known:
+        behind, ahead = sorted([0, 2 * (layout.k - k)])
+        low = np.maximum(low, layout.points.take(stages + behind, mode="clip"))
+        high = np.minimum(high, layout.points.take(stages + ahead, mode="clip"))
+    high[0], low[-1] = passes.start, passes.stop
+    widths = high - low  # where costs tie, two layouts need not leave a window between them
+    if widths.min() < 0 or widths.sum() > _WIDEST_WINDOWS * (passes.stop - passes.start):
+        return None
+    found = passes.within(low, high)
+    return found if found.cost * TRUSTED_RATIO >= max(layout.cost for layout in known) else None
 
 
-def splice(fewer: Layout, more: Layout, k: int) -> Layout:
+def _search(passes: Passes, k: int, price: float) -> Layout:
+    """Aim by the power law that prices roughly follow; where that stalls, take the chord's slope.
+
+    A pass at that slope either finds a layout below the chord or proves that there is none.
+    """
+    nearest: dict[bool, _Miss] = {}  # by whether it has too many sinks
+    is_on_chord, was_over = False, None
+    boldness = 1.0  # grows while the misses stay on one side
+    while True:
+        found = passes.at_price(price)
+        if found.k == k:
+            return found
+        is_over = found.k > k
+        is_nearer = is_over not in nearest or abs(found.k - k) < abs(nearest[is_over].layout.k - k)
+        if is_on_chord:
+            ends = nearest[False].layout, nearest[True].layout
+            gain = _on_chord(*ends, found.k) - found.cost
+            if not is_nearer or gain <= _ROUNDING * _on_chord(*ends, k):
+                return _splice(*ends, k)
+
+        latest = nearest[is_over] = _Miss(found if is_nearer else nearest[is_over].layout, price)
+        if is_nearer and (finished := near(passes, k, [miss.layout for miss in nearest.values()])):
+            return finished
+
+        boldness = 1 if is_over != was_over else boldness * (2 if is_nearer else 4)
+        was_over = is_over
+        if len(nearest) == 1:
+            price = _extrapolated(latest, k, boldness)
+        else:
+            aimed = _interpolated(
+                latest, nearest[not is_over], k, boldness, has_stalled=not is_nearer
+            )
+            is_on_chord = aimed is None
+            price = aimed or _chord_slope(nearest[False].layout, nearest[True].layout)
+
+
+def _extrapolated(miss: _Miss, k: int, boldness: float) -> float:
+    """The cost falls about as 1 / k, so the price does as 1 / k²."""
+    step = 2 * boldness * math.log(miss.layout.k / k)
+    if miss.price > 0 and miss.layout.cost > 0 and abs(step) < _BOLDEST_STEP:
+        return min(miss.price * math.exp(step), _PROHIBITIVE)
+    return _PROHIBITIVE if miss.layout.k > k else _REWARD
+
+
+def _interpolated(
+    latest: _Miss, other: _Miss, k: int, boldness: float, *, has_stalled: bool
+) -> float | None:
+    """Return a price between those of two misses, or None if the power law is of no more use."""
+    share = math.log(k / latest.layout.k) / math.log(other.layout.k / latest.layout.k)
+    is_extreme = not all(0 < miss.price < _PROHIBITIVE for miss in (latest, other))
+    if is_extreme or (has_stalled and share * boldness > 0.4):
+        return None
+    share = max(share, min(share * boldness, 0.5))
+    return math.pow(latest.price, 1 - share) * math.pow(other.price, share)
+
+
+def _chord_slope(fewer: Layout, more: Layout) -> float:
+    return (fewer.cost - more.cost) / (more.k - fewer.k)
+
+
+def _on_chord(fewer: Layout, more: Layout, k: int) -> float:
+    return more.cost + _chord_slope(fewer, more) * (more.k - k)
+
+
+def _splice(fewer: Layout, more: Layout, k: int) -> Layout:
     """Join two layouts that are optimal at one price into a third, with k sinks.
 
     Some zone of `more` lies inside a zone of `fewer`, at the right count. Exchanging the two
@@ -44,62 +134,3 @@ def splice(fewer: Layout, more: Layout, k: int) -> Layout:
     sink = max(fewer.sinks[zone], more.sinks[zone + extra])
     head, tail = more.points[: 2 * (zone + extra) + 1], fewer.points[2 * zone + 2 :]
     return Layout(np.r_[head, sink, tail], _on_chord(fewer, more, k))
-
-
-def _on_chord(fewer: Layout, more: Layout, k: int) -> float:
-    return more.cost + (fewer.cost - more.cost) * (more.k - k) / (more.k - fewer.k)
-
-
-def search(runtime: Runtime, program: Program, k: int, price: float) -> Layout:
-    """Return an optimal layout with k sinks, given that there is one. `price` is a first guess."""
-    fewer = more = None  # the nearest layouts found on either side of k
-    cheap, dear = -1.0, PROHIBITIVE_PRICE  # their prices
-    on_chord = False
-    boldness = 2.0  # the cost falls about as 1 / k, so the price does as 1 / k²
-    previous: tuple[int, float] | None = None
-    while True:
-        found = at_price(runtime, program, price)
-        if found.k == k:
-            return found
-        is_new = (fewer is None or fewer.k < found.k) and (more is None or found.k < more.k)
-        if on_chord and fewer is not None and more is not None:
-            gain = _on_chord(fewer, more, found.k) - found.cost
-            if not is_new or gain <= _ROUNDING * _on_chord(fewer, more, k):
-                return splice(fewer, more, k)
-        if is_new and abs(found.k - k) <= 1 and (finished := next_to(runtime, program, found, k)):
-            return finished
-
-        if found.k < k:
-            fewer, dear = found if is_new else fewer, price
-        else:
-            more, cheap = found if is_new else more, price
-        if not is_new:
-            boldness *= 4
-        elif previous is not None and min(price, previous[1]) > 0:
-            boldness = max(math.log(price / previous[1]) / math.log(previous[0] / found.k), 0.5)
-        previous = found.k, price
-        price *= math.exp(min(max(boldness * math.log(found.k / k), -50), 50))
-        on_chord = False
-        if fewer is None:
-            price = min(price, dear) if price > 0 else dear
-        elif more is None:
-            price = price if price > 0 and fewer.cost > 0 and boldness < 1e4 else cheap
-        elif not is_new or not cheap < price < dear or cheap < 0:
-            price, on_chord = (fewer.cost - more.cost) / (more.k - fewer.k), True
-
-
-def optimum(runtime: Runtime, program: Program, k: int, fewest: int) -> Layout:
-    """Return an optimal layout with k sinks, which lies between `fewest` and all allowed."""
-    start, stop = program.start, program.stop
-    if k == np.count_nonzero(program.allowed[start:stop]):
-        return at_price(runtime, program, -1.0)
-    if k <= 2:
-        low = np.array([*[start] * (2 * k), stop])
-        return within(runtime, program, low, np.array([start, *[stop - 1] * (2 * k - 1), stop]))
-    if k == fewest:
-        return at_price(runtime, program, PROHIBITIVE_PRICE)
-    return search(runtime, program, k, first_price(runtime, program, k))
-
-
-def first_price(runtime: Runtime, program: Program, k: int) -> float:
-    return runtime.run(even_cost, program, k) / k

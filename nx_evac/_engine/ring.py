@@ -6,6 +6,7 @@ is sought between two that are known: O(log n) rounds, each about as dear as one
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,33 +15,36 @@ from nx_evac._engine import pricing
 from nx_evac._engine.compiler import kernel
 from nx_evac._engine.model import Layout, Outcome, Sites, Street
 from nx_evac._engine.outcome import path_outcome
-from nx_evac._engine.passes import Program, windowed_pass
+from nx_evac._engine.passes import Passes, Program, trace, windowed_pass
 from nx_evac._engine.reach import Reach, greedy_steps, next_marked, previous_marked, unserved
 from nx_evac._engine.runtime import Floats, Ints
 from nx_evac._engine.solver import PathSolver
+from nx_evac._engine.switching import Step
 
 _LAPS = 3  # a zone that starts in the first lap ends by the second, and its cuts need one more
 
 
 @kernel
 def solve_between(
-    program: Program, step: int, layouts: Ints, totals: Floats, costs: Floats, before: Ints
+    program: Program, stride: int, layouts: Ints, totals: Floats, steps: Sequence[Step]
 ) -> None:
-    """Solve the cuts at odd multiples of `step`, each between its two solved neighbours.
+    """Solve the cuts at odd multiples of `stride`, each between its two solved neighbours.
 
     `layouts` has rows of points: a lower bound, one for each cut, an upper bound, and two spare.
     """
     rows = len(totals)
     width = len(layouts) // (rows + 2)
     low, high = layouts[rows * width : (rows + 1) * width], layouts[(rows + 1) * width :]
-    for row in range(step, rows - 1, 2 * step):
+    for row in range(stride, rows - 1, 2 * stride):
         points = layouts[row * width : (row + 1) * width]
         for stage in range(width):
-            low[stage] = layouts[(row - step) * width + stage]
-            high[stage] = layouts[min(row + step, rows - 1) * width + stage]
+            low[stage] = layouts[(row - stride) * width + stage]
+            high[stage] = layouts[min(row + stride, rows - 1) * width + stage]
         low[0] = high[0] = points[0]
         low[-1] = high[-1] = points[-1]
-        totals[row] = windowed_pass(program, low, high, costs, before, points)
+        slot = windowed_pass(program, low, high, steps)
+        totals[row] = steps[slot].cost
+        trace(steps, slot, points)
 
 
 class RingSolver(PathSolver):
@@ -64,7 +68,7 @@ class RingSolver(PathSolver):
             needed = self._fewest_by_cut(reach)
             if not needed.min() <= k <= self.most:
                 return None
-            best, worst = self._best_cut(self._program(reach), k, needed)
+            best, worst = self._best_cut(self._passes(reach), k, needed)
             if best.cost * pricing.TRUSTED_RATIO >= min(worst, budget):
                 return best
             budget = 2 * best.cost
@@ -105,12 +109,11 @@ class RingSolver(PathSolver):
         is_served = (strides[0][vertex] >= goal) & (first_sink <= reach.last_sink[:n])
         return np.where(is_served & (reach.right[last_sink] >= goal - 1), count, math.inf)
 
-    def _best_cut(self, program: Program, k: int, needed: Floats) -> tuple[Layout, float]:
+    def _best_cut(self, passes: Passes, k: int, needed: Floats) -> tuple[Layout, float]:
         """Return the best layout, and the cost of the worst that served as a bound."""
         n = self.n
         cut = int(np.argmin(needed))
-        window = program._replace(start=cut, stop=cut + n)
-        first = pricing.optimum(self.runtime, window, k, int(needed[cut]))
+        first = pricing.optimum(passes._replace(start=cut, stop=cut + n), k, int(needed[cut]))
         zone = int(np.argmin(np.diff(first.dividers)))
         lap = first.points[:-1] - n * (first.dividers[zone] >= n)
         points = np.concatenate([lap, lap + n, lap + 2 * n])[2 * zone : 2 * (zone + k) + 3]
@@ -122,9 +125,8 @@ class RingSolver(PathSolver):
         layouts[0], layouts[-3] = points[:-2], points[2:]
         layouts[1:-3, 0], layouts[1:-3, -1] = cuts, cuts + n
         totals = np.full(len(cuts) + 2, first.cost)
-        size = 2 * (n + k + 1)
-        work = np.empty(size), np.empty(size, np.int32)
+        work = layouts.ravel(), totals, self.runtime.table(Step, 2 * (n + k + 1))
         for power in reversed(range(len(cuts).bit_length())):
-            self.runtime.run(solve_between, program, 1 << power, layouts.ravel(), totals, *work)
+            self.runtime.run(solve_between, passes.forward, 1 << power, *work)
         best = np.argmin(totals)
         return Layout(layouts[best], totals[best]), totals.max()

@@ -41,6 +41,12 @@ def record(cls: type[T]) -> type[T]:
     return cls
 
 
+@compiler.inline_kernel
+def widened(field: int) -> int:
+    """Turn a record's 32-bit integer into 64 bits, or Numba would compile a callee for each."""
+    return field + 0
+
+
 def _unboxed(value: Any) -> Any:
     """Let an interpreted kernel see Python numbers, which are several times faster than NumPy's."""
     if isinstance(value, np.ndarray):

@@ -8,7 +8,7 @@ import numpy as np
 from nx_evac._engine import oracle, pricing
 from nx_evac._engine.model import ALLOWANCE, Layout, Outcome, Sites, Street
 from nx_evac._engine.outcome import path_outcome, settle_side
-from nx_evac._engine.passes import Program, priced_pass, windowed_pass
+from nx_evac._engine.passes import Passes, priced_pass, windowed_pass
 from nx_evac._engine.reach import Reach, fewest_on_path, open_reach, shorten, unserved
 from nx_evac._engine.runtime import Floats, Runtime
 from nx_evac._engine.sweep import one_sink_costs, sweep
@@ -47,7 +47,7 @@ class PathSolver:
         fewest = self._fewest(reach)
         if not fewest <= k <= self.most:
             return None
-        return pricing.optimum(self.runtime, self._program(reach), k, int(fewest))
+        return pricing.optimum(self._passes(reach), k, int(fewest))
 
     def curve(self, max_k: int, deadline: float) -> dict[int, float]:
         """Return the least cost for each feasible k up to `max_k`."""
@@ -55,13 +55,13 @@ class PathSolver:
         fewest = self._fewest(reach)
         if fewest > max_k:
             return {}
-        program = self._program(reach)
+        passes = self._passes(reach)
         costs = {}
         layout = None
         for k in range(int(fewest), min(max_k, self.most) + 1):
             if layout is not None:
-                layout = pricing.next_to(self.runtime, program, layout, k)
-            layout = layout or pricing.optimum(self.runtime, program, k, int(fewest))
+                layout = pricing.near(passes, k, [layout])
+            layout = layout or pricing.optimum(passes, k, int(fewest))
             costs[k] = float(layout.cost)
         return costs
 
@@ -139,8 +139,8 @@ class PathSolver:
     def _fewest(self, reach: Reach) -> float:
         return fewest_on_path(reach, self.sites.allowed)
 
-    def _program(self, reach: Reach) -> Program:
-        return Program.of(self.runtime, self._oracles, reach, self.sites.allowed)
+    def _passes(self, reach: Reach) -> Passes:
+        return Passes.of(self.runtime, self._oracles, reach, self.sites.allowed)
 
     def _sink_costs(self, reach: Reach) -> Floats:
         left, right = self.runtime.both(

@@ -11,21 +11,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nx_evac._engine.compiler import inline_kernel, kernel
+from nx_evac._engine.compiler import inline_kernel
 from nx_evac._engine.oracle import Oracle, serve
-from nx_evac._engine.runtime import Ints, Runtime, record
+from nx_evac._engine.runtime import Ints, Runtime, record, widened
 
 # Costs this close count as tied, and the later source wins. Otherwise rounding among enormous
 # costs at a far target could hide a real switching point among small ones before it.
 _TIE = 2.0**-47
+# A search that gallops this far tries the last target, since many sources never win at all.
+_LONG_STRIDE = 8
+
+
+@record
+class Step:
+    """An entry of the DP: the best way to a divider or a sink."""
+
+    cost: float  # of everything before it
+    vertex: int
+    sinks: int  # placed so far
+    before: int  # the slot of the step that it comes from
 
 
 @record
 class Source:
-    cost: float  # of everything before it
-    cost_at_start: float  # with the leg to `start`
+    """A step that later ones may come from."""
+
+    cost: float
+    cost_at_start: float  # with the leg to `start`, or inf if that is not known
     vertex: int
-    sinks: int  # placed so far
+    sinks: int
+    slot: int
     start: int  # its switching point with the source before it
 
 
@@ -44,7 +59,8 @@ class Leg(NamedTuple):
     @classmethod
     def of(cls, runtime: Runtime, oracle: Oracle, last_target: Ints, *, to_sink: bool) -> "Leg":
         deque = runtime.table(Source, len(last_target))
-        return cls(oracle, to_sink, last_target, deque, np.zeros(2, np.int64))
+        ends = np.zeros(32, np.int64)[16:18]  # alone in a cache line, as two threads write theirs
+        return cls(oracle, to_sink, last_target, deque, ends)
 
 
 @inline_kernel
@@ -61,75 +77,72 @@ def clear(leg: Leg) -> None:
 
 
 @inline_kernel
-def _margin(cost: float, rival_cost: float, surcharge: float) -> float:
-    """Return a number that is at least 0 if `cost` wins.
-
-    The price of sinks comes in only as a difference, since it may dwarf the costs.
-    """
-    return (rival_cost - cost) - surcharge + _TIE * rival_cost
+def _wins(cost: float, rival_cost: float, surcharge: float) -> bool:
+    # The price of sinks comes in only as a difference, since it may dwarf the costs.
+    return (rival_cost - cost) - surcharge + _TIE * rival_cost >= 0
 
 
-@kernel
-def add_source(
-    leg: Leg, vertex: int, cost: float, sinks: int, price: float, first: int, last: int
-) -> None:
-    """Offer a source for the targets first..last: the paper's Add-Vertex."""
+@inline_kernel
+def add_source(leg: Leg, step: Step, slot: int, price: float, first: int, last: int) -> None:
+    """Offer a step as a source for the targets first..last: the paper's Add-Vertex."""
     front, back = leg.ends[0], leg.ends[1]
+    vertex = widened(step.vertex)
     last = min(last, leg.last_target[vertex])
-    start, cost_at_start = last + 1, math.inf  # the first target that it is known to win
-    if first > last:
+    if first > last or step.cost == math.inf:
         return
+    start, cost_at_start = last + 1, math.inf  # the first target that it is known to win
     while back > front:
         rival = leg.deque[back - 1]
-        rival_vertex = rival.vertex + 0
+        rival_vertex = widened(rival.vertex)
         rival_last = min(last, leg.last_target[rival_vertex])
-        surcharge = price * (sinks - rival.sinks)
+        surcharge = price * (step.sinks - rival.sinks)
         low = max(rival.start, first)
         if low <= rival_last:
             rival_cost = rival.cost_at_start
             if low > rival.start or rival_cost == math.inf:
                 rival_cost = rival.cost + leg_cost(leg, rival_vertex, low)
-            own_cost = cost + leg_cost(leg, vertex, low)
-            if _margin(own_cost, rival_cost, surcharge) < 0:
+            cost = step.cost + leg_cost(leg, vertex, low)
+            if not _wins(cost, rival_cost, surcharge):
                 if start > rival_last:
                     start, cost_at_start = rival_last + 1, math.inf
-                step = 1
-                while start - low > 1:  # it loses at `low` and wins at `start`
-                    probe = min(low + step, (low + start) // 2)
-                    step *= 2
-                    own_cost = cost + leg_cost(leg, vertex, probe)
-                    rival_cost = rival.cost + leg_cost(leg, rival_vertex, probe)
-                    if _margin(own_cost, rival_cost, surcharge) < 0:
-                        low = probe
+                # The switching point is mostly near that of a source just ousted, or else near
+                # the rival's. Invariant: it loses at `low` and wins at `start`.
+                has_ousted, stride = cost_at_start < math.inf, 1
+                while start - low > 1:
+                    middle = (low + start) // 2
+                    probe = max(start - stride, middle) if has_ousted else min(low + stride, middle)
+                    if stride == _LONG_STRIDE and cost_at_start == math.inf:
+                        probe = start - 1
+                    stride *= 2
+                    cost = step.cost + leg_cost(leg, vertex, probe)
+                    if _wins(cost, rival.cost + leg_cost(leg, rival_vertex, probe), surcharge):
+                        start, cost_at_start = probe, cost
                     else:
-                        start, cost_at_start = probe, own_cost
+                        low = probe
                 break
-            start, cost_at_start = low, own_cost
+            start, cost_at_start = low, cost
         back -= 1
     if back == front and start > first:
         start, cost_at_start = first, math.inf
     if start <= last:
         added = leg.deque[back]
-        added.vertex, added.cost, added.sinks = vertex, cost, sinks
+        added.vertex, added.cost, added.sinks, added.slot = vertex, step.cost, step.sinks, slot
         added.start, added.cost_at_start = start, cost_at_start
         back += 1
     leg.ends[1] = back
 
 
-@kernel
-def best_source(leg: Leg, target: int) -> tuple[int, float, int]:
-    """Return the best source for a target, the cost there and the sinks used; or (-1, inf, 0).
-
-    Targets must be asked for in rising order.
-    """
+@inline_kernel
+def take_best_source(leg: Leg, target: int, step: Step) -> None:
+    """Fill in the step to a target, at cost inf if no source reaches it. Targets must rise."""
     front, back = leg.ends[0], leg.ends[1]
     while back - front > 1 and leg.deque[front + 1].start <= target:
         front += 1
     leg.ends[0] = front
-    if front == back or leg.last_target[leg.deque[front].vertex] < target:
-        return -1, math.inf, 0
-    best = leg.deque[front]
-    cost = best.cost_at_start
-    if best.start != target or cost == math.inf:
-        cost = best.cost + leg_cost(leg, best.vertex + 0, target)
-    return best.vertex, cost, best.sinks
+    step.vertex, step.cost = target, math.inf
+    if front < back and target <= leg.last_target[leg.deque[front].vertex]:
+        best = leg.deque[front]
+        step.cost, step.before = best.cost_at_start, best.slot
+        step.sinks = best.sinks + 1 if leg.to_sink else best.sinks
+        if best.start != target or step.cost == math.inf:
+            step.cost = best.cost + leg_cost(leg, widened(best.vertex), target)
