@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+Kernels = Sequence[Callable[..., Any]]
 
-_SECONDS_TO_LOAD_NUMBA = 0.5
-_SECONDS_TO_COMPILE_A_KERNEL = 1.0
+_SECONDS_TO_LOAD_NUMBA = 0.8
+_SECONDS_TO_COMPILE_A_KERNEL = 1.5  # on average
 
 _COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -40,7 +41,7 @@ def allocating_kernel(function: Kernel) -> Kernel:
     return function
 
 
-def pays(seconds: float, kernels: Sequence[Callable[..., Any]]) -> bool:
+def pays(seconds: float, kernels: Kernels) -> bool:
     """Tell whether getting `kernels` ready costs less than interpreting for `seconds`."""
     if not _dispatchers and seconds < _SECONDS_TO_LOAD_NUMBA:
         return False

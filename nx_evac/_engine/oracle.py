@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nx_evac._engine.compiler import inline_kernel, kernel
+from nx_evac._engine.compiler import Kernels, inline_kernel, kernel
 from nx_evac._engine.heads import HeadIndex, build_head_index, fill_head_index, head_of
 from nx_evac._engine.mergers import MergerTree, build_merger_tree, fill_merger_tree, merged_before
 from nx_evac._engine.model import Side
@@ -146,7 +146,7 @@ def link_groups(oracle: Oracle, side: Side, versions: Sequence[Version], depth: 
                 jump.to, jump.valid_from = second.to, second.valid_from
 
 
-KERNELS = (sweep, fill_stretches, fill_head_index, fill_merger_tree, link_groups)
+ORACLE_KERNELS: Kernels = (sweep, fill_stretches, fill_head_index, fill_merger_tree, link_groups)
 
 
 def build_oracle(runtime: Runtime, side: Side) -> Oracle:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nx_evac._engine.compiler import inline_kernel, kernel
+from nx_evac._engine.compiler import Kernels, inline_kernel, kernel
 from nx_evac._engine.model import Layout
 from nx_evac._engine.oracle import Oracle
 from nx_evac._engine.reach import Reach
@@ -115,6 +115,9 @@ def even_cost(program: Program, start: int, stop: int, k: int) -> float:
         sink = (first + end) // 2
         total += leg_cost(program.to_sink, first, sink) + leg_cost(program.to_divider, sink, end)
     return total
+
+
+PASS_KERNELS: Kernels = (priced_pass, windowed_pass, trace, even_cost)
 
 
 class Passes(NamedTuple):

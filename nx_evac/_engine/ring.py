@@ -54,7 +54,7 @@ class RingSolver(PathSolver):
         self.order, self.n = order, len(order)
         self.ring = ring._replace(people=ring.people[order])
         laps = np.arange(_LAPS * self.n) % self.n
-        runtime = self.runtime_for(self.n, searches=1 + self.n.bit_length() / 3)
+        runtime = self.runtime_for(self.n, 1 + self.n.bit_length() / 4, solve_between)
         super().__init__(
             self.ring.along(laps), Sites(*(marks[order[laps]] for marks in sites)), runtime
         )

@@ -64,7 +64,7 @@ class Runtime:
     threaded: bool = False
 
     @classmethod
-    def choose(cls, seconds: float, kernels: Sequence[Callable[..., Any]]) -> "Runtime":
+    def choose(cls, seconds: float, kernels: compiler.Kernels) -> "Runtime":
         """Pick the way to run `kernels` on work that would take `seconds` if interpreted.
 
         Time already spent interpreting counts too, so a long loop over small problems compiles.

@@ -1,20 +1,23 @@
 """Every question about one path, on one preprocessing."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from nx_evac._engine import oracle, pricing
+from nx_evac._engine import pricing
 from nx_evac._engine.model import ALLOWANCE, Layout, Outcome, Sites, Street
+from nx_evac._engine.oracle import ORACLE_KERNELS, Oracle, build_oracle
 from nx_evac._engine.outcome import path_outcome, settle_side
-from nx_evac._engine.passes import Passes, priced_pass, windowed_pass
+from nx_evac._engine.passes import PASS_KERNELS, Passes
 from nx_evac._engine.reach import Reach, fewest_on_path, open_reach, shorten, unserved
 from nx_evac._engine.runtime import Floats, Runtime
 from nx_evac._engine.sweep import one_sink_costs, sweep
 
 # What one vertex costs when interpreted. These only steer the choice of runtime.
-_SWEEP_SECONDS = 2e-5
+_SWEEP_SECONDS = 4e-5
 _SEARCH_SECONDS = 5e-4
 
 
@@ -28,11 +31,11 @@ class PathSolver:
         self.sides = street.sides()
 
     @staticmethod
-    def runtime_for(n: int, searches: float) -> Runtime:
+    def runtime_for(n: int, searches: float, *more_kernels: Callable[..., Any]) -> Runtime:
         """Choose a runtime for some searches on n vertices; with none, for the sweep alone."""
         if searches == 0:
             return Runtime.choose(n * _SWEEP_SECONDS, [sweep, settle_side])
-        kernels = (*oracle.KERNELS, priced_pass, windowed_pass, settle_side)
+        kernels = (*ORACLE_KERNELS, *PASS_KERNELS, shorten, settle_side, *more_kernels)
         return Runtime.choose(n * _SEARCH_SECONDS * searches, kernels)
 
     def solve(self, k: int, deadline: float) -> Layout | None:
@@ -106,8 +109,8 @@ class PathSolver:
         return int(np.count_nonzero(self.sites.allowed))
 
     @cached_property
-    def _oracles(self) -> tuple[oracle.Oracle, oracle.Oracle]:
-        return self.runtime.both(lambda side: oracle.build_oracle(self.runtime, side), *self.sides)
+    def _oracles(self) -> tuple[Oracle, Oracle]:
+        return self.runtime.both(lambda side: build_oracle(self.runtime, side), *self.sides)
 
     @cached_property
     def _open_reach(self) -> Reach:
