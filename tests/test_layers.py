@@ -1,0 +1,61 @@
+"""Imports point one way, and the public names stay."""
+
+import ast
+import importlib
+from pathlib import Path
+
+import pytest
+
+import nx_evac
+
+PACKAGE = Path(nx_evac.__file__).parent
+# A module may import from its own entry and from those in later rows.
+LAYERS = [
+    ["__main__"],
+    ["_cli"],
+    ["plot"],
+    ["osm", "stops", "export"],
+    ["__init__"],
+    ["_functions"],
+    ["plan"],
+    ["_adapter"],
+    ["_engine", "_common"],
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
+
+PUBLIC = {
+    "nx_evac": """InputError Plan Section Zone cost_curve cycle_minsum_k_sink evaluate fewest_sinks
+        minmax_k_sink minsum_k_sink minsum_k_sink_arrays simulate sink_costs tree_minsum_sink""",
+    "nx_evac.osm": """LeftOutWarning Population add_population corridor network read_buildings
+        read_features read_streets street_names""",
+    "nx_evac.stops": "read_csv",
+    "nx_evac.export": "geodataframes node_table write_csv write_geojson write_graphml",
+    "nx_evac.plot": "cost_curve plan_map plan_strip safe_over_time sink_costs",
+}
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{file} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_point_one_way():
+    for file in PACKAGE.rglob("*.py"):
+        own = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for package, *rest in imports(file):
+            assert (own, package) != ("_engine", "networkx"), file
+            if package == "nx_evac":
+                other = rest[0] if rest and rest[0] in DEPTH else "__init__"
+                assert other == own or DEPTH[other] > DEPTH[own], f"{file} imports {other}"
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_names_are_these_and_have_examples(name):
+    module = importlib.import_module(name)
+    assert sorted(module.__all__) == PUBLIC[name].split()
+    for member in (getattr(module, public) for public in module.__all__):
+        assert isinstance(member, type) or ">>>" in member.__doc__

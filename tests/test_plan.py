@@ -1,0 +1,89 @@
+import copy
+import math
+import pickle
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+import nx_evac
+from tests import families
+
+# Made by `pickle.dumps(the_plan(), protocol=4)`. Every later version must open it.
+FORMAT_1 = Path(__file__).with_name("plan_format_1.pickle")
+
+
+def the_plan():
+    G = nx.MultiGraph(families.graph([0, 10, 30, 20], [2, 1, 4], [5, 8, 2]))
+    return nx_evac.evaluate(nx.relabel_nodes(G, dict(enumerate("abcd"))), ["a"])
+
+
+@pytest.mark.parametrize(
+    "get",
+    [
+        the_plan,
+        lambda: pickle.loads(pickle.dumps(the_plan())),
+        lambda: copy.deepcopy(the_plan()),
+        lambda: pickle.loads(FORMAT_1.read_bytes()),
+    ],
+    ids=["fresh", "pickled", "copied", "saved in format 1"],
+)
+def test_every_field(get):
+    # Arrivals are at rate 5 during [2, 12], and then at rate 2 during [12, 17].
+    plan = get()
+    assert (plan.sinks, plan.path, plan.nodes) == (("a",), tuple("abcd"), tuple("abcd"))
+    assert (plan.cost, plan.mean_time, plan.completion_time) == (495, 495 / 60, 17)
+    assert plan.free_flow_cost == 10 * 2 + 30 * 3 + 20 * 7
+    assert plan.assignment == dict.fromkeys("abcd", "a")
+    assert plan.people == {"a": 0, "b": 10, "c": 30, "d": 20}
+    assert plan.node_cost == {"a": 0, "b": 10 * 3, "c": 30 * 7, "d": 10 * 11 + 10 * 14.5}
+    assert plan.node_time == {"a": 0, "b": 4, "c": 10, "d": 17}
+    assert plan.edge_flow == {("b", "a", 0): 60, ("c", "b", 0): 50, ("d", "c", 0): 20}
+    assert sum(plan.edge_delay.values()) == pytest.approx(495 - 250)
+    assert plan.zones == (nx_evac.Zone("a", tuple("abcd"), 60, 495, 17),)
+    assert plan.arrivals() == plan.arrivals("a") == ((2, 12, 5), (12, 17, 2))
+    assert list(plan.evacuated_by([-1, 2, 7, 13, 17, math.inf])) == [0, 0, 25, 52, 60, 60]
+    assert repr(plan) == "Plan(sinks=('a',), cost=495, completion_time=17)"
+    assert (plan, hash(plan)) == (the_plan(), hash(the_plan()))
+
+
+def test_it_cannot_be_changed():
+    plan = the_plan()
+    with pytest.raises(AttributeError):
+        plan.cost = 0
+    with pytest.raises(AttributeError):
+        del plan.sinks
+    with pytest.raises(TypeError):
+        plan.assignment["a"] = "b"
+    with pytest.raises(TypeError):
+        plan.node_cost.update(a=1)
+
+
+def test_it_does_not_follow_its_input():
+    weights, lengths, capacities = families.arrays("all equal", 3)
+    plan = nx_evac.minsum_k_sink_arrays(weights, lengths, capacities, 1)
+    weights[:] = 9
+    assert plan.zones[0].load == 3
+
+
+def test_the_repr_of_many_sinks_is_short():
+    plan = nx_evac.minsum_k_sink_arrays([1] * 99, 1, 1, 99)
+    assert repr(plan) == "Plan(sinks=(0, 1, 2, ..., 98), k=99, cost=0, completion_time=0)"
+
+
+def test_a_crowd_that_meets_no_capacity_arrives_at_once():
+    plan = nx_evac.minsum_k_sink_arrays([5, 3], 2, None, 1)
+    assert plan.arrivals() == ((2, 2, math.inf),)
+    assert list(plan.evacuated_by([0, 1.9, 2])) == [5, 5, 8]
+
+
+def test_with_nobody():
+    plan = nx_evac.minsum_k_sink_arrays([0, 0, 0], 1, 1, 2)
+    assert (plan.mean_time, plan.arrivals(), plan.evacuated_by(1)) == (0, (), 0)
+
+
+def test_bad_arguments():
+    with pytest.raises(nx.NodeNotFound, match="'b' is not a sink"):
+        the_plan().arrivals("b")
+    with pytest.raises(nx_evac.InputError, match="t is nan"):
+        the_plan().evacuated_by(math.nan)
