@@ -19,7 +19,7 @@ LAYERS = [
     ["_functions"],
     ["plan"],
     ["_adapter"],
-    ["_engine", "_common"],
+    ["_engine", "_errors", "_extras", "_names"],
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 

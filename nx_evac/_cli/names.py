@@ -1,10 +1,10 @@
 """Find a node from what a user types."""
 
 import difflib
-import unicodedata
 from collections.abc import Hashable, Iterable
 
 from nx_evac._cli.flags import CommandError
+from nx_evac._names import folded
 
 _LISTED = "--list-nodes shows those that there are."
 
@@ -16,11 +16,11 @@ class Names:
         self._exact = {str(node): node for node in nodes}
         self._folded: dict[str, list[str]] = {}
         for name in self._exact:
-            self._folded.setdefault(_fold(name), []).append(name)
+            self._folded.setdefault(folded(name), []).append(name)
 
     def get(self, text: str) -> Hashable | None:
         """The node that `text` names, if any."""
-        alike = self._folded.get(_fold(text), [])
+        alike = self._folded.get(folded(text), [])
         return self._exact.get(alike[0] if len(alike) == 1 else text)
 
     def find_all(self, texts: Iterable[str], flag: str, advice: str = _LISTED) -> list[Hashable]:
@@ -37,10 +37,6 @@ class Names:
     def _suggest(self, text: str) -> str:
         if not any(map(str.isalpha, text)):  # Ids that look alike need not be near each other.
             return ""
-        close = difflib.get_close_matches(_fold(text), self._folded)
-        names = [repr(name) for folded in close for name in self._folded[folded]]
+        close = difflib.get_close_matches(folded(text), self._folded)
+        names = [repr(name) for form in close for name in self._folded[form]]
         return f"Did you mean {' or '.join(names)}? " if names else ""
-
-
-def _fold(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

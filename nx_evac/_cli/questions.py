@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import nx_evac
-from nx_evac._adapter import shape_of
+from nx_evac._adapter.shapes import shape_of
 from nx_evac._cli.flags import CommandError, flag, given
 from nx_evac._cli.source import Kind, Source
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from nx_evac import Plan
-from nx_evac._adapter import positions_along
+from nx_evac._adapter.edges import positions_along
+from nx_evac._adapter.geometry import ToDegrees, node_points, read_crs
 from nx_evac._cli.questions import Question
 from nx_evac._cli.source import Source, tag_values
-from nx_evac.export._geometry import node_points, read_crs, to_degrees
 
 Report = dict[str, Any]
 
@@ -108,8 +108,8 @@ def places(
     if source.is_on_earth:
         with suppress(ModuleNotFoundError):  # GraphML with a CRS still needs no extra.
             if (crs := read_crs(G)) is not None:
-                points = node_points(G, nodes, "")
-                corners = to_degrees(crs, np.array([*points.values()])).round(7)
+                points = node_points(G, nodes)
+                corners = ToDegrees(crs)(np.array([*points.values()])).round(7)
                 degrees = dict(zip(points, corners.tolist(), strict=True))
     return {
         node: {

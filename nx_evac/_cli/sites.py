@@ -8,11 +8,11 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
+from nx_evac._adapter.geometry import node_points
 from nx_evac._cli.flags import MAX_DISTANCE, CommandError, flag, given
 from nx_evac._cli.names import Names
 from nx_evac._cli.source import Source
 from nx_evac._extras import needs_extra
-from nx_evac.export._geometry import node_points
 from nx_evac.stops._read import YES_OR_NO
 
 SITE_OPTIONS = ("shelters", "candidates", "required")
@@ -107,7 +107,7 @@ def _snap(site: str, flag: str, max_distance: float, source: Source) -> list[Has
 
     places = _places(site, flag)
     nodes = source.nodes
-    xs, ys = zip(*node_points(source.graph, nodes, "").values(), strict=True)
+    xs, ys = zip(*node_points(source.graph, nodes).values(), strict=True)
     points = gpd.GeoSeries.from_xy(xs, ys, crs=source.graph.graph["crs"])
     metric = points.estimate_utm_crs()
     centres = places.geometry.to_crs(metric).centroid

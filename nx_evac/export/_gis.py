@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 import numpy as np
 
+from nx_evac._adapter.geometry import Line, Point, ToDegrees, edge_line, node_points, read_crs
 from nx_evac._errors import InputError
 from nx_evac._extras import needs_extra
 from nx_evac.export._atomic import whole_file
-from nx_evac.export._geometry import Line, Point, edge_line, node_points, read_crs, to_degrees
 from nx_evac.export._records import EdgeRecord, credit_for, edge_records, node_records
 from nx_evac.export._scalars import file_labels, typed_columns
 from nx_evac.export._tables import node_table
@@ -138,7 +138,7 @@ def write_geojson(G: nx.Graph, plan: Plan, file: str | os.PathLike[str]) -> None
             "GeoJSON is in longitude and latitude, but the graph does not say what its x and y "
             "are in. Set G.graph['crs'], for example to 'EPSG:4326', or write CSV or GraphML."
         )
-    corners = to_degrees(crs, np.vstack([[*points.values()], *lines])).round(_DECIMALS)
+    corners = ToDegrees(crs)(np.vstack([[*points.values()], *lines])).round(_DECIMALS)
     spots, *courses = np.split(corners, np.cumsum([len(points), *map(len, lines)])[:-1])
     shapes = [{"type": "Point", "coordinates": spot} for spot in spots.tolist()]
     shapes += [{"type": "LineString", "coordinates": course.tolist()} for course in courses]

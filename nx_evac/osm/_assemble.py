@@ -10,9 +10,9 @@ import networkx as nx
 import numpy as np
 import shapely
 
+from nx_evac._adapter.geometry import node_points
 from nx_evac._errors import InputError
 from nx_evac.osm._checks import positive
-from nx_evac.osm._geometry import position
 from nx_evac.osm._streets import Arc, Link, Streets
 from nx_evac.osm._tags import values
 
@@ -90,7 +90,7 @@ def _copy_node(graph: nx.Graph, G: nx.Graph, node: Hashable) -> None:
             for key, value in G.nodes[node].items()
             if np.isscalar(value) and values(value)
         }
-        data["x"], data["y"] = position(G, node)
+        data["x"], data["y"] = node_points(G, [node])[node]
         graph.add_nodes_from([(node, data)])
 
 

@@ -1,8 +1,7 @@
-"""Coordinates: where nodes and edges lie, and how to measure and cut them in metres."""
+"""Measure and cut streets in metres."""
 
-import math
 from collections.abc import Hashable, Mapping
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import networkx as nx
@@ -11,41 +10,14 @@ import pyproj
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
+from nx_evac._adapter.geometry import Point, ToDegrees, edge_line, node_points, read_crs
 from nx_evac._errors import InputError
-from nx_evac.osm._tags import values
-
-Point = tuple[float, float]
-
-
-def position(G: nx.Graph, node: Hashable) -> Point:
-    """The node's coordinates, in the graph's CRS."""
-    data = G.nodes[node]
-    try:
-        x, y = float(data["x"]), float(data["y"])
-    except (KeyError, TypeError, ValueError):
-        x = y = math.nan
-    if not math.isfinite(x + y):
-        raise InputError(
-            f"Node {node!r} needs numbers in its attributes 'x' and 'y', "
-            f"but has x={data.get('x')!r} and y={data.get('y')!r}."
-        )
-    return x, y
 
 
 def edge_points(G: nx.Graph, u: Hashable, v: Hashable, data: Mapping[str, Any]) -> list[Point]:
-    """The vertices of an edge from `u` to `v`, whichever way its geometry is stored."""
-    start, end = position(G, u), position(G, v)
-    line = data.get("geometry")
-    if not isinstance(line, shapely.Geometry):
-        if not values(line):
-            return [start, end]
-        line = shapely.from_wkt(str(line), on_invalid="ignore")
-    if not isinstance(line, shapely.LineString) or line.is_empty:
-        raise InputError(f"The geometry of edge ({u!r}, {v!r}) must be a LineString, or absent.")
-    points = [(x, y) for x, y in shapely.get_coordinates(line).tolist()]
-    along = math.dist(points[0], start) + math.dist(points[-1], end)
-    against = math.dist(points[0], end) + math.dist(points[-1], start)
-    return points[::-1] if against < along else points
+    """The corners of an edge from `u` to `v`, in a form that can be compared and sliced."""
+    line = edge_line(u, v, data.get("geometry"), node_points(G, (u, v)))
+    return [(x, y) for x, y in line.tolist()]
 
 
 class Plane:
@@ -56,12 +28,12 @@ class Plane:
     """
 
     def __init__(self, G: nx.Graph) -> None:
-        if not G.graph.get("crs"):
+        if (crs := read_crs(G)) is None:
             raise InputError(
                 "The graph has no CRS. For longitude and latitude, set G.graph['crs']='EPSG:4326'."
             )
-        self._graph_to_degrees = _ToDegrees(G.graph["crs"], "the graph")
-        ((lon, lat),) = self._graph_to_degrees(np.array([position(G, next(iter(G)))]))
+        self._graph_to_degrees = ToDegrees(crs)
+        ((lon, lat),) = self._graph_to_degrees(np.array([*node_points(G, islice(G, 1)).values()]))
         self._flatten = pyproj.Transformer.from_pipeline(
             f"+proj=laea +lon_0={lon} +lat_0={lat} +ellps=WGS84"
         )
@@ -72,7 +44,7 @@ class Plane:
 
     def features(self, shapes: Any, crs: Any) -> Any:
         """An array of geometries in any CRS, in metres."""
-        to_degrees = _ToDegrees(crs, "the features")
+        to_degrees = ToDegrees(crs, "the features")
         return shapely.transform(shapes, lambda points: self._metres(to_degrees(points)))
 
     def distances(self, points: list[Point]) -> NDArray[np.float64]:
@@ -97,29 +69,3 @@ class Plane:
 
     def _metres(self, degrees: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.column_stack(self._flatten.transform(degrees[:, 0], degrees[:, 1]))
-
-
-class _ToDegrees:
-    """Converts to longitude and latitude, and refuses coordinates that cannot be in the CRS."""
-
-    def __init__(self, crs: Any, owner: str) -> None:
-        self._owner = owner
-        try:
-            self._crs = pyproj.CRS(crs)
-            self._transformer = pyproj.Transformer.from_crs(self._crs, "EPSG:4326", always_xy=True)
-        except pyproj.exceptions.ProjError:
-            raise InputError(
-                f"The CRS of {owner}, {str(crs)[:60]!r}, cannot be placed on the Earth. "
-                "Set one such as 'EPSG:4326'."
-            ) from None
-
-    def __call__(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
-        degrees = np.column_stack(self._transformer.transform(points[:, 0], points[:, 1]))
-        valid = (np.abs(degrees) <= (360, 90)).all(axis=1)
-        if not valid.all():
-            x, y = points[valid.argmin()]
-            raise InputError(
-                f"The point ({x:.10g}, {y:.10g}) of {self._owner} cannot be in {self._crs.name}. "
-                "Set the CRS that the coordinates are really in."
-            )
-        return degrees

@@ -10,8 +10,8 @@ import networkx as nx
 import numpy as np
 import shapely
 
+from nx_evac._adapter.geometry import node_points
 from nx_evac._errors import InputError
-from nx_evac.osm._geometry import position
 from nx_evac.osm._names import find_name, is_named
 from nx_evac.osm._streets import Link, Streets, Wanted, node_pairs
 from nx_evac.osm._tags import flags
@@ -153,7 +153,7 @@ def _ends(
 ) -> list[Hashable]:
     """The nodes where a route through the whole piece might start or finish."""
     # A street that finishes in a loop has no dead end there, so take the outermost nodes too.
-    points = streets.plane.points([position(streets.G, node) for node in nodes])
+    points = streets.plane.points([*node_points(streets.G, nodes).values()])
     one = np.hypot(*(points - points[0]).T).argmax()
     from_one = np.hypot(*(points - points[one]).T)
     other = from_one.argmax()

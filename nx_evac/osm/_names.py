@@ -1,18 +1,14 @@
 """Street names: list them, and find one however it is typed."""
 
 import difflib
-import unicodedata
-from functools import lru_cache
 
 import networkx as nx
 
 from nx_evac._errors import InputError
+from nx_evac._names import folded
 from nx_evac.osm._capacity import Tags
 from nx_evac.osm._checks import check_graph
 from nx_evac.osm._tags import values
-
-# Keyboards lack the first two, and Turkish capitals do not fold to Turkish small letters.
-_AS_TYPED = str.maketrans("’–\u0131", "'-i", "\u0307")
 
 
 def street_names(G: nx.Graph) -> list[str]:
@@ -49,7 +45,7 @@ def find_name(G: nx.Graph, street: str) -> str:
     """The map's own spelling of `street`."""
     if not isinstance(street, str) or not street.strip():
         raise InputError(f"street must be a street's name, not {street!r}.")
-    spellings, typed = _spellings(G), _fold(street)
+    spellings, typed = _spellings(G), folded(street)
     if typed in spellings:
         return spellings[typed]
     if not spellings:
@@ -65,15 +61,9 @@ def find_name(G: nx.Graph, street: str) -> str:
 
 def is_named(name: str, tags: Tags) -> bool:
     """Whether `name` is one of the edge's names."""
-    return _fold(name) in map(_fold, values(tags.get("name")))
+    return folded(name) in map(folded, values(tags.get("name")))
 
 
 def _spellings(G: nx.Graph) -> dict[str, str]:
     names = {name for *_, raw in G.edges(data="name") for name in values(raw)}
-    return {_fold(name): name for name in sorted(names)}
-
-
-@lru_cache(maxsize=4096)
-def _fold(name: str) -> str:
-    caseless = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
-    return " ".join(caseless.translate(_AS_TYPED).split())
+    return {folded(name): name for name in sorted(names)}

@@ -9,14 +9,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 
+from nx_evac._engine.runtime import Floats
 from nx_evac._errors import InputError
 from nx_evac.osm._checks import check_graph, positive
 from nx_evac.osm._geometry import Plane, edge_points
 from nx_evac.osm._tags import least_count
-
-Floats = NDArray[np.float64]
 
 _POINTS = (shapely.GeometryType.POINT, shapely.GeometryType.MULTIPOINT)
 _AREAS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)

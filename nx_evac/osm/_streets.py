@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from nx_evac._adapter.geometry import Point
 from nx_evac._errors import InputError
 from nx_evac.osm._capacity import Capacity, Tags, Traffic
 from nx_evac.osm._checks import check_graph
-from nx_evac.osm._geometry import Plane, Point, edge_points
+from nx_evac.osm._geometry import Plane, edge_points
 from nx_evac.osm._tags import flags, values
 
 Wanted = Callable[[Tags], bool]

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from nx_evac._adapter import positions_along
+from nx_evac._adapter.edges import positions_along
 from nx_evac._adapter.shapes import path_order
 from nx_evac._errors import InputError
 from nx_evac.plot._style import (

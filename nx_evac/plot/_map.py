@@ -12,16 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from nx_evac._errors import InputError
-from nx_evac.export._geometry import (
+from nx_evac._adapter.geometry import (
     Line,
     Point,
+    ToDegrees,
     as_point,
     edge_line,
     node_points,
     read_crs,
-    to_degrees,
 )
+from nx_evac._errors import InputError
 from nx_evac.export._records import credit_for, edge_records
 from nx_evac.plot._style import (
     BACKGROUND_COLOUR,
@@ -162,7 +162,7 @@ def _lines_leaving(G: nx.Graph, route: Container[Hashable]) -> list[Line]:
     for u, v, geometry in G.edges(data="geometry"):
         if u not in route or v not in route:
             with suppress(InputError):
-                lines.append(edge_line(u, v, geometry, node_points(G, (u, v), "")))
+                lines.append(edge_line(u, v, geometry, node_points(G, (u, v))))
     return lines
 
 
@@ -171,7 +171,7 @@ def _metres_per_unit(crs: pyproj.CRS, centre: Line) -> Line:
     import pyproj
 
     step = 1e-5 if crs.is_geographic else 1.0
-    here, *beside = to_degrees(crs, centre + step * np.array([(0, 0), (1, 0), (0, 1)]))
+    here, *beside = ToDegrees(crs)(centre + step * np.array([(0, 0), (1, 0), (0, 1)]))
     earth = pyproj.Geod(ellps="WGS84")
     return np.array([earth.inv(*here, *there)[2] / step for there in beside])
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from nx_evac._adapter import positions_along
+from nx_evac._adapter.edges import positions_along
 from nx_evac._errors import InputError
 from nx_evac.export._records import edge_records
 from nx_evac.plot._style import axes_or_new, frame_chart, with_unit

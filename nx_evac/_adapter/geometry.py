@@ -20,7 +20,9 @@ Point = tuple[float, float]
 Line = NDArray[np.float64]  # one row of (x, y) for each corner
 
 
-def node_points(G: nx.Graph, nodes: Iterable[Hashable], remedy: str) -> dict[Hashable, Point]:
+def node_points(
+    G: nx.Graph, nodes: Iterable[Hashable], remedy: str = "Add them."
+) -> dict[Hashable, Point]:
     """Each node's `x` and `y`. `remedy` ends the error for a node that lacks them."""
     points = {}
     for node in nodes:
@@ -57,7 +59,7 @@ def edge_line(u: Hashable, v: Hashable, geometry: Any, points: Mapping[Hashable,
 def read_crs(G: nx.Graph) -> pyproj.CRS | None:
     """The graph's coordinate reference system, if it states one."""
     stated = G.graph.get("crs")
-    if stated is None:
+    if not stated:
         return None
     with needs_extra("osm", "Reading a graph's CRS"):
         import pyproj
@@ -65,26 +67,36 @@ def read_crs(G: nx.Graph) -> pyproj.CRS | None:
         return pyproj.CRS.from_user_input(stated)
     except pyproj.exceptions.CRSError:
         raise InputError(
-            f"The graph's CRS, {stated!r}, is not one that PROJ knows. "
+            f"The graph's CRS, {str(stated)[:60]!r}, is not one that PROJ knows. "
             "Set G.graph['crs'] to a code such as 'EPSG:4326'."
         ) from None
 
 
-def to_degrees(crs: pyproj.CRS, corners: Line) -> Line:
-    """Longitude and latitude in WGS 84."""
-    import pyproj
+class ToDegrees:
+    """Converts to WGS 84 longitude and latitude, and refuses points that cannot be in the CRS."""
 
-    remedy = "Set G.graph['crs'] to the system that the nodes' x and y are in."
-    try:
-        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(f"The CRS {crs.name!r} is not tied to the Earth. {remedy}") from None
-    degrees = np.column_stack(transformer.transform(corners[:, 0], corners[:, 1]))
-    on_earth = (np.abs(degrees) <= (360, 90)).all(axis=1)
-    if not on_earth.all():
-        x, y = corners[on_earth.argmin()]
-        raise InputError(f"The point ({x:g}, {y:g}) is outside the CRS {crs.name!r}. {remedy}")
-    return degrees
+    def __init__(self, crs: pyproj.CRS, owner: str = "the graph") -> None:
+        import pyproj
+
+        self._crs, self._owner = crs, owner
+        try:
+            self._transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+        except pyproj.exceptions.ProjError:
+            raise InputError(
+                f"The CRS of {owner}, {crs.name!r}, cannot be placed on the Earth. "
+                "Set one such as 'EPSG:4326'."
+            ) from None
+
+    def __call__(self, corners: Line) -> Line:
+        degrees = np.column_stack(self._transformer.transform(corners[:, 0], corners[:, 1]))
+        is_on_earth = (np.abs(degrees) <= (360, 90)).all(axis=1)
+        if not is_on_earth.all():
+            x, y = corners[is_on_earth.argmin()]
+            raise InputError(
+                f"The point ({x:.10g}, {y:.10g}) of {self._owner} cannot be in {self._crs.name}. "
+                "Set the CRS that the coordinates are really in."
+            )
+        return degrees
 
 
 def _corners(u: Hashable, v: Hashable, geometry: Any) -> Line:
@@ -93,11 +105,11 @@ def _corners(u: Hashable, v: Hashable, geometry: Any) -> Line:
         return np.empty((0, 2))
     with needs_extra("osm", "Reading an edge's geometry"):
         import shapely
-    try:
-        shape = shapely.from_wkt(geometry) if isinstance(geometry, str) else geometry
-        return np.asarray(shapely.get_coordinates(shape), dtype=np.float64)
-    except (TypeError, shapely.errors.ShapelyError):
+    if isinstance(geometry, str):
+        geometry = shapely.from_wkt(geometry, on_invalid="ignore")
+    if not isinstance(geometry, shapely.LineString):
         raise InputError(
-            f"The 'geometry' of edge {(u, v)!r} is neither a Shapely line nor its WKT text. "
+            f"The 'geometry' of edge {(u, v)!r} is neither a Shapely LineString nor its WKT text. "
             "Correct it, or delete it to get a straight line."
-        ) from None
+        )
+    return np.asarray(shapely.get_coordinates(geometry), dtype=np.float64)

@@ -1,0 +1,34 @@
+site_name: nx_evac
+theme: readthedocs
+use_directory_urls: false # so that the built site also opens from disk
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Model: model.md
+  - Planning questions: questions.md
+  - Streets and map files: streets.md
+  - Tables, files and pictures: results.md
+  - The command: command.md
+  - Reference: reference.md
+  - Algorithm: algorithm.md
+  - Correctness: correctness.md
+  - Performance: performance.md
+  - Contributing: contributing.md
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            members_order: source
+            separate_signature: true
+            show_root_heading: true
+            show_source: false
