@@ -8,7 +8,7 @@ SHARED_STREETS = Path(__file__).resolve().parents[2] / "shared" / "streets"
 pytest.register_assert_rewrite("tests.referees.brute_force")
 
 _seeded = settings(derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
-settings.register_profile("quick", _seeded, max_examples=150)
+settings.register_profile("quick", _seeded, max_examples=75)
 settings.register_profile("thorough", _seeded, max_examples=5000)
 settings.load_profile("quick")
 

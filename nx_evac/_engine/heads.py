@@ -7,6 +7,7 @@ import numpy as np
 
 from nx_evac._engine.compiler import inline_kernel, kernel
 from nx_evac._engine.runtime import Ints, Runtime, record
+from nx_evac._engine.stretches import BLOCK, BLOCK_BITS
 from nx_evac._engine.sweep import Head
 
 
@@ -23,7 +24,7 @@ class Life:
 class HeadIndex(NamedTuple):
     lives: Sequence[Life]
     # With one capacity, heads die nearest first, so the head sought is the last in its range to
-    # die. This sparse table gives that vertex for each range of 2^level; otherwise it is empty.
+    # die. This sparse table gives that vertex for each run of 2^level blocks; else it is empty.
     last_to_die: Ints
     floor_log2: Ints
 
@@ -37,12 +38,17 @@ def _later_to_die(lives: Sequence[Life], near: int, far: int) -> int:
 def head_of(index: HeadIndex, version: int, vertex: int) -> int:
     """Return the last head at or before `vertex`, which lies in the version's front group."""
     lives = index.lives
-    if len(index.last_to_die) > 0:
-        level = index.floor_log2[vertex - version]
-        row = level * len(lives)
-        near = index.last_to_die[row + version + 1]
-        far = index.last_to_die[row + vertex + 1 - (1 << level)]
-        return _later_to_die(lives, near, far)
+    first_block, stop_block = (version >> BLOCK_BITS) + 1, vertex >> BLOCK_BITS
+    if len(index.last_to_die) > 0 and first_block < stop_block:
+        while vertex >> BLOCK_BITS == stop_block and lives[vertex].died >= version:
+            vertex = lives[vertex].survivor
+        if lives[vertex].died >= version:
+            level = index.floor_log2[stop_block - first_block]
+            row = level * (len(lives) >> BLOCK_BITS)
+            near = index.last_to_die[row + first_block]
+            vertex = _later_to_die(lives, near, index.last_to_die[row + stop_block - (1 << level)])
+            if lives[vertex].died >= version:
+                vertex = first_block * BLOCK - 1
     while lives[vertex].died >= version:
         life = lives[vertex]
         vertex = life.jump if lives[life.jump].died >= version else life.survivor
@@ -70,21 +76,25 @@ def fill_head_index(index: HeadIndex, heads: Sequence[Head]) -> None:
         life.jump = above.jump if is_pair else survivor
         life.depth = parent.depth + 1
 
-    table = index.last_to_die
-    for level in range(len(table) // n):
-        for vertex in range(n + 1 - (1 << level)):
-            winner = vertex
-            if level > 0:
-                below = (level - 1) * n + vertex
+    table, blocks = index.last_to_die, n // BLOCK
+    for level in range(len(table) // max(blocks, 1)):
+        for block in range(blocks + 1 - (1 << level)):
+            winner = block * BLOCK
+            if level == 0:
+                for vertex in range(winner + 1, winner + BLOCK):
+                    winner = _later_to_die(lives, winner, vertex)
+            else:
+                below = (level - 1) * blocks + block
                 winner = _later_to_die(lives, table[below], table[below + (1 << level - 1)])
-            table[level * n + vertex] = winner
+            table[level * blocks + block] = winner
 
 
 def build_head_index(
     runtime: Runtime, heads: Sequence[Head], floor_log2: Ints, *, uniform: bool
 ) -> HeadIndex:
     n = len(heads)
-    last_to_die = np.empty(n.bit_length() * n if uniform else 0, np.int32)
+    blocks = n // BLOCK if uniform else 0
+    last_to_die = np.empty(blocks.bit_length() * blocks, np.int32)
     index = HeadIndex(runtime.table(Life, n), last_to_die, floor_log2)
     runtime.run(fill_head_index, index, heads)
     return index

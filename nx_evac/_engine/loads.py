@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nx_evac._engine.compiler import kernel
-from nx_evac._engine.model import ALLOWANCE, Layout, Side, Sites, Street
+from nx_evac._engine.model import ALLOWANCE, LEFT, SIDES, Layout, Side, Sites, Street
 from nx_evac._engine.outcome import settle_side
 from nx_evac._engine.reach import Reach
 from nx_evac._engine.rows import Row, fill_row
@@ -128,7 +128,7 @@ class LoadSolver(PathSolver):
 
     def solve(self, k: int, deadline: float) -> Layout | None:
         table = self._table(self._reach(deadline), k, TOTAL_TIME)
-        n, left = len(self.rooms), self.sides[0]
+        n, left = len(self.rooms), self.street.side(LEFT)
         best = table.best.reshape(n + 1, -1)
         if best[n, k] == math.inf:
             return None
@@ -178,8 +178,7 @@ class LoadSolver(PathSolver):
         )
         table.best[0] = 0.0
         left, right = (
-            _Half(side, limit, np.zeros(n), np.zeros(n))
-            for side, limit in zip(self.sides, reach, strict=True)
+            _Half(self.street.side(side), reach[side], np.zeros(n), np.zeros(n)) for side in SIDES
         )
         leftward = np.empty(size)
         calls = 1 + int(spans[sinks].sum()) * (layers + _ROW_STEPS) // _STEPS_PER_CALL

@@ -14,6 +14,17 @@ from nx_evac._engine.compiler import inline_kernel, kernel
 from nx_evac._engine.runtime import Ints, Runtime, record
 from nx_evac._engine.sweep import Merger
 
+_LEAF_BITS = 4  # a node this small is scanned
+_LEAF = 1 << _LEAF_BITS
+
+
+@record
+class Run:
+    """As many places of a node as a leaf has, and which of them go to the lower child."""
+
+    lower_before: int  # how many of the node's earlier places do
+    lower_bits: int
+
 
 @record
 class Sums:
@@ -23,10 +34,19 @@ class Sums:
 
 class MergerTree(NamedTuple):
     ranks_before: Ints  # for each vertex, how many of the logged heads lie before it
-    # For each level and place in a node: how many up to there go to the lower child, ...
-    lower_counts: Ints
-    lower_sums: Sequence[Sums]  # ... and the running sums over those that do
-    levels: int
+    runs: Sequence[Run]  # level by level, and node by node
+    lower_sums: Sequence[Sums]  # running sums over the mergers that go to the lower child
+    leaves: Sequence[Merger]
+    rank_bits: int
+
+
+@inline_kernel
+def _ones(bits: int) -> int:
+    """Count the ones among 16 bits."""
+    bits -= bits >> 1 & 0x5555
+    bits = (bits & 0x3333) + (bits >> 2 & 0x3333)
+    bits = (bits + (bits >> 4)) & 0x0F0F
+    return (bits + (bits >> 8)) & 0x1F
 
 
 @inline_kernel
@@ -35,11 +55,13 @@ def merged_before(tree: MergerTree, logged: int, vertex: int) -> tuple[float, fl
     rank = tree.ranks_before[vertex]
     moment_lost = squares_gained = 0.0
     node = 0
-    level = tree.levels - 1
     # Invariant: the mergers still to be counted are among the first `logged` of the node.
-    while logged > 0 and node < rank:
-        row = (level << tree.levels) + node
-        lower = tree.lower_counts[row + logged - 1]
+    for level in range(tree.rank_bits - 1, _LEAF_BITS - 1, -1):
+        if logged == 0:
+            break
+        row = ((level - _LEAF_BITS) << tree.rank_bits) + node
+        run = tree.runs[(row + logged - 1) >> _LEAF_BITS]
+        lower = run.lower_before + _ones(run.lower_bits & ((2 << (logged - 1) % _LEAF) - 1))
         if rank >> level & 1:
             if lower > 0:
                 sums = tree.lower_sums[(row >> 1) + lower - 1]
@@ -49,45 +71,57 @@ def merged_before(tree: MergerTree, logged: int, vertex: int) -> tuple[float, fl
             node += 1 << level
         else:
             logged = lower
-        level -= 1
+    for place in range(node, node + logged):
+        merger = tree.leaves[place]
+        is_before = merger.head < vertex
+        moment_lost += merger.moment_lost if is_before else 0.0
+        squares_gained += merger.squares_gained if is_before else 0.0
     return moment_lost, squares_gained
 
 
 @kernel
 def fill_merger_tree(tree: MergerTree, log: Sequence[Merger], order: Ints, spare: Ints) -> None:
     count = len(log)
-    for level in range(tree.levels - 1, -1, -1):
+    for level in range(tree.rank_bits - 1, _LEAF_BITS - 1, -1):
         half = 1 << level
         for node in range(0, count, 2 * half):
-            row = (level << tree.levels) + node
+            row = ((level - _LEAF_BITS) << tree.rank_bits) + node
             lower = 0
             moment_lost = squares_gained = 0.0
             for place in range(min(2 * half, count - node)):
-                index = order[node + place]
+                index, run = order[node + place], tree.runs[(row + place) >> _LEAF_BITS]
+                if place % _LEAF == 0:
+                    run.lower_before = lower
                 merger = log[index]
                 if tree.ranks_before[merger.head] & half:
                     spare[node + half + place - lower] = index
                 else:
                     spare[node + lower] = index
+                    run.lower_bits |= 1 << place % _LEAF
                     moment_lost += merger.moment_lost
                     squares_gained += merger.squares_gained
                     sums = tree.lower_sums[(row >> 1) + lower]
                     sums.moment_lost = moment_lost
                     sums.squares_gained = squares_gained
                     lower += 1
-                tree.lower_counts[row + place] = lower
         order, spare = spare, order
+    for place in range(count):
+        leaf, merger = tree.leaves[place], log[order[place]]
+        leaf.head, leaf.moment_lost = merger.head, merger.moment_lost
+        leaf.squares_gained = merger.squares_gained
 
 
 def build_merger_tree(runtime: Runtime, log: Sequence[Merger], n: int) -> MergerTree:
-    levels = len(log).bit_length()
+    rank_bits = len(log).bit_length()
+    places = max(rank_bits - _LEAF_BITS, 0) << rank_bits
     is_logged = np.zeros(n + 1, np.int32)
     is_logged[runtime.column(log, "head").astype(np.intp) + 1] = 1
     tree = MergerTree(
         ranks_before=np.cumsum(is_logged, dtype=np.int32),
-        lower_counts=np.empty(levels << levels, np.int32),
-        lower_sums=runtime.table(Sums, (levels << levels) // 2),
-        levels=levels,
+        runs=runtime.table(Run, places // _LEAF),
+        lower_sums=runtime.table(Sums, places // 2),
+        leaves=runtime.table(Merger, len(log)),
+        rank_bits=rank_bits,
     )
     order = np.arange(len(log), dtype=np.int32)
     runtime.run(fill_merger_tree, tree, log, order, np.empty_like(order))

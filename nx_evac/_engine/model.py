@@ -10,6 +10,8 @@ from nx_evac._engine.runtime import Flags, Floats, Ints, Runtime, record
 # Deadlines and sink capacities are met to within this share, so that rounding never breaks one.
 ALLOWANCE = 1e-12
 
+SIDES = LEFT, RIGHT = 0, 1
+
 
 class Side(NamedTuple):
     """A path as seen by people who move toward vertex 0. Edge e joins vertices e and e + 1.
@@ -48,11 +50,11 @@ class Street(NamedTuple):
     forward: Arcs
     backward: Arcs
 
-    def sides(self) -> tuple[Side, Side]:
-        """Return the left side, mirrored, and the right side."""
-        time, capacity = self.forward
-        left = Side.of(self.people[::-1], time[::-1], capacity[::-1])
-        return left, Side.of(self.people, *self.backward)
+    def side(self, which: int) -> Side:
+        """Return the LEFT side, mirrored, or the RIGHT."""
+        if which == LEFT:
+            return Side.of(self.people[::-1], self.forward.time[::-1], self.forward.capacity[::-1])
+        return Side.of(self.people, *self.backward)
 
     def along(self, vertices: Ints) -> "Street":
         """Return the path through consecutive `vertices`, which may go round and round a ring."""

@@ -14,7 +14,7 @@ from nx_evac._engine.compiler import Kernels, inline_kernel, kernel
 from nx_evac._engine.heads import HeadIndex, build_head_index, fill_head_index, head_of
 from nx_evac._engine.mergers import MergerTree, build_merger_tree, fill_merger_tree, merged_before
 from nx_evac._engine.model import Side
-from nx_evac._engine.runtime import Ints, Runtime, record, widened
+from nx_evac._engine.runtime import Floats, Ints, Runtime, record, widened
 from nx_evac._engine.stretches import Stretches, build_stretches, fill_stretches, stretch
 from nx_evac._engine.sweep import History, Version, sweep
 
@@ -22,9 +22,9 @@ from nx_evac._engine.sweep import History, Version, sweep
 @record
 class FrontGroup:
     slope: float
-    time: float  # to cross the version's edge
     last: int  # head
     mergers: int  # logged up to this version
+    stop: int  # the first vertex past it; kept here, so that unused hops take no memory
 
 
 @record
@@ -62,8 +62,9 @@ def _front_group(
         moment_lost, squares_gained = merged_before(oracle.mergers, front.mergers, head)
         moment -= moment_lost
         squares += squares_gained
-    offset = front.time + time
-    extra = front.time * people + moment + offset * rest
+    first_edge = oracle.stretches.single[version].time
+    offset = first_edge + time
+    extra = first_edge * people + moment + offset * rest
     intra = front.slope * (squares + rest * rest) / 2
     return extra + intra, offset + front.slope * rest, people + rest
 
@@ -75,7 +76,7 @@ def serve(oracle: Oracle, sink: int, last: int) -> tuple[float, float]:
         return 0.0, 0.0
     version = sink
     cost = time = 0.0
-    while last >= oracle.links[version].valid_from:
+    while last >= oracle.fronts[version].stop:
         hop = oracle.jumps[version]
         if last < hop.valid_from:
             hop = oracle.links[version]
@@ -106,16 +107,15 @@ def _first_past(stretches: Stretches, start: int, stop: int, people: float) -> i
 
 
 @kernel
-def link_groups(oracle: Oracle, side: Side, versions: Sequence[Version], depth: Ints) -> None:
-    n, stretches = len(side.people), oracle.stretches
+def link_groups(oracle: Oracle, slopes: Floats, versions: Sequence[Version], depth: Ints) -> None:
+    n, stretches = len(slopes) + 1, oracle.stretches
     for version in range(n - 2, -1, -1):
         made, front = versions[version], oracle.fronts[version]
-        front.slope, front.time = side.slope[version], side.time[version]
-        front.last, front.mergers = made.last, made.mergers
+        front.slope, front.last, front.mergers = slopes[version], made.last, made.mergers
         link, jump = oracle.links[version], oracle.jumps[version]
         to = widened(made.next_group)
         if to < 0:
-            link.valid_from = n
+            front.stop = n
             continue
 
         # Both versions are costed up to the person at whom the next group takes over.
@@ -123,13 +123,12 @@ def link_groups(oracle: Oracle, side: Side, versions: Sequence[Version], depth: 
         riders = stretch(stretches, last, entry).people + made.overlap
         own_cost, _, _ = _front_group(oracle, version, last, riders)
         hidden_cost, _, hidden_people = _front_group(oracle, to, entry, made.overlap)
-        onward = oracle.links[to]
         link.to = to
         link.people = stretch(stretches, version + 1, to + 1).people
         link.time = stretch(stretches, version, to).time
         link.cost = own_cost - hidden_cost - link.time * hidden_people
-        stop = widened(min(made.after_entry, onward.valid_from))
-        link.valid_from = _first_past(stretches, entry, stop, made.overlap)
+        stop = widened(min(made.after_entry, oracle.fronts[to].stop))
+        front.stop = link.valid_from = _first_past(stretches, entry, stop, made.overlap)
 
         # Skew-binary jumps: two of equal length in a row are spanned by one.
         depth[version] = depth[to] + 1
@@ -154,16 +153,14 @@ def build_oracle(runtime: Runtime, side: Side) -> Oracle:
     n = len(side.people)
     history = History.blank(runtime, n)
     runtime.run(sweep, side, 0, n - 1, history)
-    logged = history.versions[0].mergers if n > 1 else 0
+    versions = history.versions
+    log = history.mergers[: versions[0].mergers]
     stretches = build_stretches(runtime, side, history.heads)
     uniform = bool(np.all(side.slope == side.slope[:1]))
-    oracle = Oracle(
-        fronts=runtime.table(FrontGroup, n),
-        links=runtime.table(Hop, n),
-        jumps=runtime.table(Hop, n),
-        heads=build_head_index(runtime, history.heads, stretches.floor_log2, uniform=uniform),
-        stretches=stretches,
-        mergers=build_merger_tree(runtime, history.mergers[:logged], n),
-    )
-    runtime.run(link_groups, oracle, side, history.versions, np.zeros(n, np.int32))
+    heads = build_head_index(runtime, history.heads, stretches.floor_log2, uniform=uniform)
+    slopes = side.slope
+    del history, side  # to lower the peak of memory
+    fronts, links, jumps = runtime.table(FrontGroup, n), *(runtime.table(Hop, n) for _ in range(2))
+    oracle = Oracle(fronts, links, jumps, heads, stretches, build_merger_tree(runtime, log, n))
+    runtime.run(link_groups, oracle, slopes, versions, np.zeros(n, np.int32))
     return oracle

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nx_evac._engine.compiler import allocating_kernel
-from nx_evac._engine.model import Arrivals, Layout, Outcome, Side
+from nx_evac._engine.model import LEFT, RIGHT, Arrivals, Layout, Outcome, Side, Street
 from nx_evac._engine.rows import Row, fill_row
 from nx_evac._engine.runtime import Floats, Ints, Runtime
 from nx_evac._engine.sweep import History, sweep
@@ -47,13 +47,12 @@ def _settle(runtime: Runtime, side: Side, sinks: Ints, lasts: Ints) -> tuple[_Ha
     return _Half(row.cost, row.finish, row.travel, flow, np.append(0.0, history.delay)), arrivals
 
 
-def path_outcome(runtime: Runtime, sides: tuple[Side, Side], layout: Layout) -> Outcome:
-    left_side, right_side = sides
-    n, sinks, dividers = len(right_side.people), layout.sinks, layout.dividers
+def path_outcome(runtime: Runtime, street: Street, layout: Layout) -> Outcome:
+    n, sinks, dividers = len(street.people), layout.sinks, layout.dividers
     (left, from_left), (right, from_right) = runtime.both(
         lambda job: _settle(runtime, *job),
-        (left_side, n - 1 - sinks, n - 1 - dividers[:-1]),
-        (right_side, sinks, dividers[1:] - 1),
+        (street.side(LEFT), n - 1 - sinks, n - 1 - dividers[:-1]),
+        (street.side(RIGHT), sinks, dividers[1:] - 1),
     )
     zone = np.repeat(np.arange(layout.k), np.diff(dividers))
     vertices = np.arange(n)
@@ -61,6 +60,4 @@ def path_outcome(runtime: Runtime, sides: tuple[Side, Side], layout: Layout) -> 
     toward[sinks] = -1
     cost, finish, travel, flow, delay = (a[::-1] + b for a, b in zip(left, right, strict=True))
     arrivals = Arrivals._make(map(np.concatenate, zip(from_left, from_right, strict=True)))
-    return Outcome(
-        sinks, right_side.people, zone, toward, cost, finish, travel, flow, delay, arrivals
-    )
+    return Outcome(sinks, street.people, zone, toward, cost, finish, travel, flow, delay, arrivals)

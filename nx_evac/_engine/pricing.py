@@ -20,7 +20,7 @@ _REWARD = -1.0  # at this price, every allowed site gets a sink
 # for one that is cheaper by more than this factor.
 TRUSTED_RATIO = 1e3
 _ROUNDING = 1e-13
-_WIDEST_WINDOWS = 6.2  # in path lengths; a miss by one sink leaves 2, and costs less than a pass
+_WIDEST_WINDOWS = 4.2  # in path lengths; a miss by one sink leaves 2, and costs less than a pass
 _BOLDEST_STEP = 20.0  # in the logarithm of the price; past it, an extreme price is tried
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from nx_evac._engine.compiler import kernel
 from nx_evac._engine.model import Side
 from nx_evac._engine.oracle import Oracle, serve
-from nx_evac._engine.runtime import Flags, Floats, Ints
+from nx_evac._engine.runtime import Flags, Ints
 
 
 class Reach(NamedTuple):
@@ -50,15 +50,13 @@ def open_reach(side: Side, required: Flags) -> Ints:
 
 
 @kernel
-def shorten(
-    oracle: Oracle, people: Floats, sure: Ints, reach: Ints, deadline: float, budget: float
-) -> None:
+def shorten(oracle: Oracle, sure: Ints, reach: Ints, deadline: float, budget: float) -> None:
     """Cut `reach` back to meet a deadline and a budget for cost, known to hold up to `sure`."""
     last = 0
     for sink in range(len(reach)):
         last = max(last, sure[sink])
         while last < reach[sink]:
-            if people[last + 1] > 0:
+            if oracle.stretches.single[last + 1].people > 0:
                 cost, finish = serve(oracle, sink, last + 1)
                 if finish > deadline or cost > budget:
                     break

@@ -81,7 +81,7 @@ class RingSolver(PathSolver):
         cut = layout.points[0]
         vertices = np.arange(cut, cut + self.n) % self.n
         from_cut = layout._replace(points=layout.points - cut)
-        outcome = path_outcome(self.runtime, self.ring.along(vertices).sides(), from_cut)
+        outcome = path_outcome(self.runtime, self.ring.along(vertices), from_cut)
         return outcome.renumbered(self.order[vertices])
 
     @cached_property

@@ -37,7 +37,7 @@ def record(cls: type[T]) -> type[T]:
     for name, kind in cls.__annotations__.items():
         setattr(cls, name, kind())
     fields = [(name, _FIELD_TYPES[kind]) for name, kind in cls.__annotations__.items()]
-    _dtypes[cls] = np.dtype((np.record, np.dtype(fields, align=True)))
+    _dtypes[cls] = np.dtype((np.record, fields))
     return cls
 
 

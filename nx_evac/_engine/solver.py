@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from nx_evac._engine import pricing
-from nx_evac._engine.model import ALLOWANCE, Layout, Outcome, Sites, Street
+from nx_evac._engine.compiler import Kernels
+from nx_evac._engine.model import ALLOWANCE, SIDES, Layout, Outcome, Sites, Street
 from nx_evac._engine.oracle import ORACLE_KERNELS, Oracle, build_oracle
 from nx_evac._engine.outcome import path_outcome, settle_side
 from nx_evac._engine.passes import PASS_KERNELS, Passes
@@ -28,14 +29,13 @@ class PathSolver:
         self.street = street
         self.sites = sites
         self.runtime = runtime
-        self.sides = street.sides()
 
     @staticmethod
     def runtime_for(n: int, searches: float, *more_kernels: Callable[..., Any]) -> Runtime:
         """Choose a runtime for some searches on n vertices; with none, for the sweep alone."""
         if searches == 0:
             return Runtime.choose(n * _SWEEP_SECONDS, [sweep, settle_side])
-        kernels = (*ORACLE_KERNELS, *PASS_KERNELS, shorten, settle_side, *more_kernels)
+        kernels: Kernels = (*ORACLE_KERNELS, *PASS_KERNELS, shorten, settle_side, *more_kernels)
         return Runtime.choose(n * _SEARCH_SECONDS * searches, kernels)
 
     def solve(self, k: int, deadline: float) -> Layout | None:
@@ -101,7 +101,8 @@ class PathSolver:
         return self._sink_costs(self._open_reach)
 
     def outcome(self, layout: Layout) -> Outcome:
-        return path_outcome(self.runtime, self.sides, layout)
+        vars(self).pop("_oracles", None)  # the search is over, and they take most of the memory
+        return path_outcome(self.runtime, self.street, layout)
 
     @cached_property
     def most(self) -> int:
@@ -110,11 +111,11 @@ class PathSolver:
 
     @cached_property
     def _oracles(self) -> tuple[Oracle, Oracle]:
-        return self.runtime.both(lambda side: build_oracle(self.runtime, side), *self.sides)
+        return self.runtime.both(lambda s: build_oracle(self.runtime, self.street.side(s)), *SIDES)
 
     @cached_property
     def _open_reach(self) -> Reach:
-        left, right = self.sides
+        left, right = map(self.street.side, SIDES)
         required = self.sites.required
         return Reach(open_reach(left, required[::-1]), open_reach(right, required))
 
@@ -134,9 +135,9 @@ class PathSolver:
         self, reach: Reach, sure: Reach, deadline: float, budget: float = math.inf
     ) -> Reach:
         shorter = Reach(reach.left.copy(), reach.right.copy())
-        for index, side in enumerate(self.sides):
-            limits = sure[index], shorter[index], deadline, budget
-            self.runtime.run(shorten, self._oracles[index], side.people, *limits)
+        for side in SIDES:
+            limits = sure[side], shorter[side], deadline, budget
+            self.runtime.run(shorten, self._oracles[side], *limits)
         return shorter
 
     def _fewest(self, reach: Reach) -> float:
@@ -147,7 +148,7 @@ class PathSolver:
 
     def _sink_costs(self, reach: Reach) -> Floats:
         left, right = self.runtime.both(
-            lambda side: one_sink_costs(self.runtime, side), *self.sides
+            lambda side: one_sink_costs(self.runtime, self.street.side(side)), *SIDES
         )
         reaches_all = (reach.first == 0) & (reach.right == len(right) - 1)
         return np.where(reaches_all, left[::-1] + right, math.inf)

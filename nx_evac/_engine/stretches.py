@@ -1,7 +1,7 @@
 """Sums over any stretch of vertices in O(1), with no differences of prefix sums.
 
-Each answer is put together from at most four stored pieces that lie inside the stretch, so an
-enormous edge or crowd elsewhere on the path costs it no precision.
+Each answer is put together from a few stored pieces that lie inside the stretch, so an enormous
+edge or crowd elsewhere on the path costs it no precision.
 """
 
 from collections.abc import Sequence
@@ -14,8 +14,10 @@ from nx_evac._engine.model import Side
 from nx_evac._engine.runtime import Ints, Runtime, record
 from nx_evac._engine.sweep import Head
 
-BLOCK_BITS = 4
+BLOCK_BITS = 5
 BLOCK = 1 << BLOCK_BITS
+_GRAIN_BITS = 2  # to save memory, only every fourth vertex has sums within its block
+_GRAIN = 1 << _GRAIN_BITS
 
 
 class Stretch(NamedTuple):
@@ -77,16 +79,25 @@ def _blocks(table: Stretches, start: int, stop: int) -> Stretch:
 
 
 @inline_kernel
+def _extended(table: Stretches, total: Stretch, start: int, stop: int) -> Stretch:
+    for vertex in range(start, stop):
+        total = _join(total, _load(table.single[vertex]))
+    return total
+
+
+@inline_kernel
 def stretch(table: Stretches, start: int, stop: int) -> Stretch:
     """Return the sums over the vertices start..stop-1."""
-    start_block, stop_block = start >> BLOCK_BITS, stop >> BLOCK_BITS
-    if start_block == stop_block:
-        total = Stretch(0.0, 0.0, 0.0, 0.0)
-        for vertex in range(start, stop):
-            total = _join(total, _load(table.single[vertex]))
-        return total
-    total = _join(_load(table.to_block_end[start]), _blocks(table, start_block + 1, stop_block))
-    return _join(total, _load(table.from_block_start[stop]))
+    total = Stretch(0.0, 0.0, 0.0, 0.0)
+    start_grain, stop_grain = (start + _GRAIN - 1) >> _GRAIN_BITS, stop >> _GRAIN_BITS
+    start_block, stop_block = start_grain >> (BLOCK_BITS - _GRAIN_BITS), stop >> BLOCK_BITS
+    if start_block < stop_block:
+        total = _extended(table, total, start, start_grain << _GRAIN_BITS)
+        total = _join(total, _load(table.to_block_end[start_grain]))
+        total = _join(total, _blocks(table, start_block + 1, stop_block))
+        total = _join(total, _load(table.from_block_start[stop_grain]))
+        start = stop_grain << _GRAIN_BITS
+    return _extended(table, total, start, stop)
 
 
 @kernel
@@ -100,14 +111,14 @@ def fill_stretches(table: Stretches, side: Side, heads: Sequence[Head]) -> None:
         _store(table.single[vertex], Stretch(people, time, -head.moment_lost, squares))
 
     total = nothing
-    for vertex in range(n):
-        _store(table.from_block_start[vertex], total)
-        total = nothing if (vertex + 1) % BLOCK == 0 else _join(total, _load(table.single[vertex]))
-    _store(table.from_block_start[n], total)
+    for vertex in range(0, n + 1, _GRAIN):
+        total = nothing if vertex % BLOCK == 0 else _extended(table, total, vertex - _GRAIN, vertex)
+        _store(table.from_block_start[vertex // _GRAIN], total)
     total = nothing
     for vertex in range(n - 1, -1, -1):
         total = _join(_load(table.single[vertex]), nothing if (vertex + 1) % BLOCK == 0 else total)
-        _store(table.to_block_end[vertex], total)
+        if vertex % _GRAIN == 0:
+            _store(table.to_block_end[vertex // _GRAIN], total)
 
     # Each level is built from the lower ones, which sums pairwise and so keeps rounding small.
     for level in range(len(table.to_middle) // table.boundaries):
@@ -116,7 +127,7 @@ def fill_stretches(table: Stretches, side: Side, heads: Sequence[Head]) -> None:
             if boundary >= middle:
                 total = _blocks(table, middle, boundary)
             elif middle < table.boundaries:
-                last_block = _load(table.to_block_end[(middle - 1) * BLOCK])
+                last_block = _load(table.to_block_end[(middle - 1) * BLOCK // _GRAIN])
                 total = _join(_blocks(table, boundary, middle - 1), last_block)
             _store(table.to_middle[level * table.boundaries + boundary], total)
 
@@ -124,11 +135,11 @@ def fill_stretches(table: Stretches, side: Side, heads: Sequence[Head]) -> None:
 def build_stretches(runtime: Runtime, side: Side, heads: Sequence[Head]) -> Stretches:
     n = len(side.people)
     boundaries = n // BLOCK + 1
-    bits = np.arange(n.bit_length(), dtype=np.int8)
+    bits = np.arange(boundaries.bit_length(), dtype=np.int8)
     table = Stretches(
         single=runtime.table(Stored, n),
-        to_block_end=runtime.table(Stored, n),
-        from_block_start=runtime.table(Stored, n + 1),
+        to_block_end=runtime.table(Stored, n // _GRAIN + 1),
+        from_block_start=runtime.table(Stored, n // _GRAIN + 1),
         to_middle=runtime.table(Stored, (boundaries - 1).bit_length() * boundaries),
         boundaries=boundaries,
         floor_log2=np.concatenate([bits[:1], np.repeat(bits, 1 << bits.astype(np.int64))]),

@@ -98,7 +98,7 @@ def _merge(history: History, head: int, version: int, logged: int) -> tuple[floa
     if head == version + 1:
         section.moment_lost += moment_lost
         section.squares_gained += squares_gained
-    else:
+    elif swallowed.people > 0:
         merger = history.mergers[logged]
         merger.head = section.next
         merger.moment_lost = moment_lost

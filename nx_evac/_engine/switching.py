@@ -60,7 +60,7 @@ class Leg(NamedTuple):
     def of(cls, runtime: Runtime, oracle: Oracle, last_target: Ints, *, to_sink: bool) -> "Leg":
         deque = runtime.table(Source, len(last_target))
         ends = np.zeros(32, np.int64)[16:18]  # alone in a cache line, as two threads write theirs
-        return cls(oracle, to_sink, last_target, deque, ends)
+        return cls(oracle, to_sink, last_target.astype(np.int32), deque, ends)
 
 
 @inline_kernel

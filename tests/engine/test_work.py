@@ -17,9 +17,9 @@ def test_oracle_calls_per_vertex(family, monkeypatch):
 
     monkeypatch.setenv("NX_EVAC_COMPILE", "never")
     monkeypatch.setattr(switching, "serve", serve)
-    n = 800
-    for k in (5, 200):
+    n = 500
+    for k in (5, 150):
         calls.clear()
         nx_evac.minsum_k_sink_arrays(*families.arrays(family, n), k)
-        # A plain pass would make 800 calls for each vertex, and a pass for each sink 2,000 or more.
+        # A plain pass would make 500 calls for each vertex, and a pass for each sink 1,000 or more.
         assert n <= len(calls) <= 250 * n

@@ -108,7 +108,7 @@ def test_a_route_through_an_osmnx_graph(streets, tmp_path, load):
     [
         (lambda G: G.graph.clear(), r"Set G.graph\['crs'\]"),
         (lambda G: G.graph.update(crs="somewhere"), "'somewhere', is not one that PROJ knows"),
-        (lambda G: G.nodes["c"].update(x=385000), "outside the CRS 'WGS 84'"),
+        (lambda G: G.nodes["c"].update(x=385000), "cannot be in WGS 84"),
         (lambda G: G.nodes["c"].pop("y"), "Node 'c' has no 'x' and 'y'"),
         (lambda G: G.nodes["c"].update(y="60,1"), "Node 'c' has the coordinates"),
         (lambda G: G.nodes["c"].update(y=float("nan")), "Node 'c' has the coordinates"),

@@ -48,7 +48,8 @@ def test_the_mirrored_path_costs_the_same(family):
         assert mirrored.cost == close_to(nx_evac.minsum_k_sink_arrays(*arrays, k).cost)
 
 
-@pytest.mark.parametrize("family", families.FAMILIES + families.WITH_ONE_EXTREME)
+# Not behind a long edge: near time 1e13, a float cannot say to 1e-9 how many have arrived by when.
+@pytest.mark.parametrize("family", families.FAMILIES + families.WITH_ONE_EXTREME[1:])
 def test_every_figure_of_a_long_zone(family):
     G = families.graph(*families.arrays(family, 24, seed=6))
     assert_plan_is_true(G, nx_evac.evaluate(G, [2]))
@@ -89,9 +90,8 @@ def test_a_plans_own_completion_time_can_be_met(family):
 
 def test_a_zones_own_load_fits_a_sink():
     G = families.graph([0.1] * 30, [1] * 29, [1] * 29)
-    assert [len(zone.nodes) for zone in nx_evac.minsum_k_sink(G, 10, sink_capacity=0.3).zones] == [
-        3
-    ] * 10
+    plan = nx_evac.minsum_k_sink(G, 10, sink_capacity=0.3)  # in floats, 0.1 + 0.1 + 0.1 is more
+    assert [len(zone.nodes) for zone in plan.zones] == [3] * 10
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ def test_a_zones_own_load_fits_a_sink():
         (2, {"sink_capacity": 50}, "hold at most 100 of the 125 people; it takes at least 4 sinks"),
         (7, {"sink_capacity": 35}, "the people at node 5 can reach no allowed sink that has room"),
         (2, {"sink_capacity": {5: 9}, "required": [5]}, "node 5 must be a sink, but it holds 9"),
-        (1, {"capacity": lambda u, v, _: ({u, v} != {2, 3} and 1) or 0}, "at least 2 sinks"),
+        (1, {"capacity": lambda u, v, _: int({u, v} != {2, 3})}, "at least 2 sinks"),
         (2, {"capacity": 0, "candidates": [0, 1]}, "the people at node 2 can reach no allowed"),
     ],
 )
@@ -121,5 +121,5 @@ def test_closed_edges_in_arrays_say_how_many_sinks_would_do():
 
 
 def test_sink_capacity_is_refused_past_its_limit():
-    with pytest.raises(nx_evac.InputError, match=r"too large .* the limit is 2e\+10"):
+    with pytest.raises(nx_evac.InputError, match=r"too large .*the limit is 2e\+10"):
         nx_evac.minsum_k_sink(nx.path_graph(20_000), 200, sink_capacity=10_000)

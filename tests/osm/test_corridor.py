@@ -167,10 +167,10 @@ def test_unknown_nodes():
     ("spoil", "message"),
     [
         (lambda G: G.graph.clear(), "has no CRS"),
-        (lambda G: G.graph.update(crs="flat"), "cannot be placed on the Earth"),
+        (lambda G: G.graph.update(crs="flat"), "not one that PROJ knows"),
         (lambda G: G.graph.update(crs="EPSG:4326"), "cannot be in WGS 84"),
-        (lambda G: G.nodes[2].pop("y"), "Node 2 needs numbers"),
-        (lambda G: G.edges[1, 2, 0].update(geometry="curvy"), "must be a LineString"),
+        (lambda G: G.nodes[2].pop("y"), "Node 2 has no 'x' and 'y'"),
+        (lambda G: G.edges[1, 2, 0].update(geometry="curvy"), "neither a Shapely LineString"),
         (lambda G: G.clear_edges(), "no edges"),
     ],
 )

@@ -42,6 +42,16 @@ def _share(homes, part):
     return {home: people * part for home, people in homes.items()}
 
 
+def _append(parcels, parcel):
+    """Join up one home's steady stream, or each door would double the number of parcels."""
+    if parcels and parcels[-1].end == parcel.start and len(parcel.homes) == 1:
+        start, end, homes = parcels[-1]
+        if homes == _share(parcel.homes, (end - start) / (parcel.end - parcel.start)):
+            people = parcels.pop().people + parcel.people
+            parcel = Parcel(start, parcel.end, dict.fromkeys(homes, people))
+    parcels.append(parcel)
+
+
 def _through_door(parcels, capacity):
     """Let parcels, which come in order, through a door that admits `capacity` a unit of time."""
     if capacity == math.inf:
@@ -56,7 +66,7 @@ def _through_door(parcels, capacity):
                 part = (until - now) / takes
                 line.appendleft(_share(homes, 1 - part))
                 homes, takes = _share(homes, part), until - now
-            passed.append(Parcel(now, now + takes, homes))
+            _append(passed, Parcel(now, now + takes, homes))
             now += takes
 
     now = Fraction(0)
