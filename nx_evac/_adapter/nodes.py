@@ -1,9 +1,11 @@
 """Read what belongs to nodes: people, sink capacities and sets of sites."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from nx_evac._adapter.options import Data, Node, NodeValue, is_bare, listing
@@ -36,7 +38,7 @@ def _read(
         if not any(source in attributes for attributes in data):
             raise InputError(
                 f"No node has the {name}, from node {nodes[0]!r} on. Their attributes are: "
-                f"{listing(data)}. Set {option}= to one of them, or to a number."
+                f"{listing(data)}. Add it, or set {option}= to another name or a number."
             )
         values = [attributes.get(source, default) for attributes in data]
     elif hasattr(source, "items"):  # a pandas Series is no Mapping
@@ -63,6 +65,16 @@ def _read(
     return amounts(values, lambda index: f"The {name} of node {nodes[index]!r}", infinite=infinite)
 
 
+def warn_of_stray_keys(G: nx.Graph, source: Any, option: str) -> None:
+    """A key that is no node may be a slip. It is no error, since `G` may be part of a whole."""
+    if hasattr(source, "items") and (stray := [key for key, _ in source.items() if key not in G]):
+        warnings.warn(
+            f"Left out {len(stray):,} of the keys of {option}=, such as {stray[0]!r}: they are not "
+            "nodes of the graph. Correct them or remove them.",
+            stacklevel=5,  # the caller of the public function
+        )
+
+
 def _described(value: object) -> str:
     return f"a {type(value).__name__}" if isinstance(value, Iterable) else repr(value)
 
@@ -70,7 +82,8 @@ def _described(value: object) -> str:
 def read_sites(index: Mapping[Node, int], chosen: Iterable[Node], option: str, where: str) -> Flags:
     """Mark some nodes. Masks are refused, since True and False would pass for nodes 1 and 0."""
     if isinstance(chosen, str | bytes) or not isinstance(chosen, Iterable):
-        raise InputError(f"{option} is {chosen!r}: give a list of nodes, such as [{chosen!r}].")
+        example = "plan.sinks" if hasattr(chosen, "sinks") else f"[{chosen!r}]"
+        raise InputError(f"{option} is {chosen!r}: give a list of nodes, such as {example}.")
     nodes = list(chosen)
     flags = chosen.values() if isinstance(chosen, Mapping) else nodes
     if any(isinstance(flag, bool | np.bool_) for flag in flags):

@@ -9,7 +9,7 @@ import numpy as np
 
 from nx_evac._adapter import shapes
 from nx_evac._adapter.edges import read_ways
-from nx_evac._adapter.nodes import read_people, read_rooms, read_sites
+from nx_evac._adapter.nodes import read_people, read_rooms, read_sites, warn_of_stray_keys
 from nx_evac._adapter.options import EDGE_RESULTS, NODE_RESULTS, SINK_COST, Node, NodeValue, Options
 from nx_evac._adapter.values import check_size, read_speed
 from nx_evac._engine.model import Arcs, Outcome, Street
@@ -32,6 +32,7 @@ class Reading:
         self.G, self.nodes, self.options = G, nodes, options
         self._data = list(map(G._node.__getitem__, nodes))
         people = read_people(nodes, self._data, options.weight)
+        warn_of_stray_keys(G, options.weight, "weight")
         labels = np.fromiter(nodes, object, len(nodes))
         ends = labels[first].tolist(), labels[second].tolist()
         self._ways = read_ways(G, *ends, options.length, options.capacity)
@@ -94,7 +95,9 @@ class Reading:
 
     def rooms(self, sink_capacity: NodeValue) -> Floats:
         self.options.check_prefix(sink_capacity)
-        return read_rooms(self.nodes, self._data, sink_capacity)
+        rooms = read_rooms(self.nodes, self._data, sink_capacity)
+        warn_of_stray_keys(self.G, sink_capacity, "sink_capacity")
+        return rooms
 
     def edge_keys(self, outcome: Outcome) -> list[Any] | None:
         """In a multigraph, return the key of the edge by which people leave each vertex."""

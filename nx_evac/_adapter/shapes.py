@@ -15,8 +15,8 @@ Neighbours: TypeAlias = Mapping[Node, Collection[Node]]
 
 _FITTING_FUNCTION = {
     "path": "For a path, use minsum_k_sink.",
-    "ring": "For the whole ring, use cycle_minsum_k_sink.",
-    "tree": "For one sink on the whole tree, use tree_minsum_sink.",
+    "ring": "For the whole ring, use cycle_minsum_k_sink, or simulate for given sinks.",
+    "tree": "For one sink on the whole tree, use tree_minsum_sink, or simulate for given sinks.",
     "network": "For given sinks on any network, use simulate.",
 }
 

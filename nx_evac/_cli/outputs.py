@@ -13,7 +13,7 @@ import nx_evac
 from nx_evac import export
 from nx_evac._cli.flags import CommandError, given
 from nx_evac._cli.sites import SITE_OPTIONS, is_site_file
-from nx_evac._cli.source import Source
+from nx_evac._cli.source import Kind, Source
 from nx_evac._extras import needs_extra
 from nx_evac.export._atomic import whole_file
 
@@ -32,9 +32,6 @@ def reserve_outputs(options: Namespace) -> Iterator[dict[Path, Path]]:
     files = [*(options.output or ()), *given(options, "plot").values()]
     for file in options.output or ():
         _check_suffix("-o", file, tuple(_WRITERS))
-        if file.suffix.lower() == ".geojson":
-            with needs_extra("osm", "Writing GeoJSON"):
-                importlib.import_module("pyproj")
     if options.plot:
         _check_suffix("--plot", options.plot, _PICTURE_SUFFIXES)
         importlib.import_module("nx_evac.plot")
@@ -63,11 +60,14 @@ def _same(a: Path, b: Path) -> bool:
 def check_outputs_fit(options: Namespace, source: Source, shape: str) -> None:
     """Refuse an output that this input cannot give."""
     for file in options.output or ():
-        if file.suffix.lower() == ".geojson" and not source.is_on_earth:
-            raise CommandError(
-                f"-o {file} needs map coordinates, and {options.file.name} has none. "
-                "Write .csv or .graphml."
-            )
+        if file.suffix.lower() == ".geojson":
+            if not source.is_on_earth:
+                raise CommandError(
+                    f"-o {file} needs map coordinates, and {options.file.name} has none. "
+                    "Write .csv or .graphml."
+                )
+            with needs_extra("osm", "Writing GeoJSON"):
+                importlib.import_module("pyproj")
     if options.plot_kind not in (None, *(kinds := _plot_kinds(source, shape))):
         raise CommandError(
             f"--plot-kind {options.plot_kind} needs "
@@ -92,7 +92,10 @@ def write_outputs(
 ) -> None:
     """Fill the drafts with a plan, or with the picture of a cost curve."""
     for file in options.output or ():
-        _WRITERS[file.suffix.lower()](source.graph, answer, drafts[file])
+        if file.suffix.lower() == ".graphml" and source.kind is Kind.OSMNX:
+            export.write_graphml(source.graph, answer, drafts[file], as_text=True)  # for OSMnx
+        else:
+            _WRITERS[file.suffix.lower()](source.graph, answer, drafts[file])
     if options.plot:
         import matplotlib
         import matplotlib.pyplot as plt

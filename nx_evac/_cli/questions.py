@@ -14,7 +14,7 @@ _LIMIT_NAMES = {
     "candidates": "candidate sites (--candidates, or the file's marks)",
     "required": "required shelters (--required, or the file's marks)",
     "deadline": "--deadline",
-    "sink_capacity": "shelter capacities (--shelter-capacity unlimited lifts the file's)",
+    "sink_capacity": "shelter capacities. Set --shelter-capacity unlimited",
 }
 
 

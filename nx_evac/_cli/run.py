@@ -73,7 +73,8 @@ def _run(options: Namespace) -> None:
             report, lines = _list_nodes(read_source(options, kind, progress))
         else:
             report, lines = _answer(options, kind, progress)
-    report["warnings"] = list(dict.fromkeys(in_flags(str(item.message)) for item in caught))
+    for_users = (item.message for item in caught if issubclass(item.category, UserWarning))
+    report["warnings"] = list(dict.fromkeys(in_flags(str(message)) for message in for_users))
     if options.json:
         print(json.dumps(report, indent=2, allow_nan=False))
     else:

@@ -83,6 +83,12 @@ def _find(sites: list[str], flag: str, options: Namespace, source: Source) -> li
     for site in sites:
         if names.get(site) is not None or not is_placed(site):
             nodes += names.find_all([site], flag)
+            if source.streets is not None and nodes[-1] not in source.streets:
+                warnings.warn(
+                    "Negative ids change with the route and --spacing. To be sure of a place, "
+                    "give LATITUDE,LONGITUDE or the GeoJSON of an earlier plan.",
+                    stacklevel=1,
+                )
         elif source.is_on_earth:
             nodes += _snap(site, flag, options.max_distance or MAX_DISTANCE, source)
         else:
@@ -149,7 +155,9 @@ def _places(site: str, flag: str) -> Any:
     from nx_evac import osm
 
     if (match := _COORDINATES.fullmatch(site)) is None:
-        return osm.read_features(site)
+        places = osm.read_features(site)
+        is_plan = {"kind", "is_sink"} <= set(places.columns)  # an earlier -o, with all its nodes
+        return places[places["is_sink"].isin([True])] if is_plan else places
     latitude, longitude = map(float, match.groups())
     if abs(latitude) > 90 or abs(longitude) > 180:
         raise CommandError(f"{flag}: {site} is not a latitude and a longitude, in that order.")

@@ -103,7 +103,7 @@ def minmax_k_sink(
 
 def fewest_sinks(
     G: nx.Graph,
-    deadline: float | None,
+    deadline: float | None = None,
     *,
     path: Iterable[Node] | None = None,
     weight: NodeValue = "weight",
@@ -121,8 +121,8 @@ def fewest_sinks(
     ----------
     G, path, weight, length, capacity, speed, prefix, candidates, required, sink_capacity
         As for `minsum_k_sink`, whose attributes it writes too.
-    deadline : float or None
-        With None, the sinks need only be reachable and hold everyone.
+    deadline : float, optional
+        Without one, the sinks need only be reachable and hold everyone.
 
     Returns
     -------

@@ -124,7 +124,7 @@ class Question:
         if k is not None and k < required:
             return f"{required} are required, so it takes at least {_sinks(required)}"
         if k is not None and k > allowed:
-            return f"there are only {allowed} allowed sites, so use at most {_sinks(allowed)}"
+            return f"the allowed sites are enough for only {_sinks(allowed)}"
         reasons = []
         if self.rooms is not None:
             overfull = self.sites.required & (people > self.rooms * (1 + ALLOWANCE))

@@ -83,12 +83,12 @@ def _unused_ids(G: nx.Graph) -> Iterator[int]:
 
 
 def _copy_node(graph: nx.Graph, G: nx.Graph, node: Hashable) -> None:
-    """Keep the attributes that a file can hold, such as people that the caller has placed."""
+    """Keep the attributes that a file can hold, such as people, but no earlier plan's."""
     if node not in graph:
         data = {
             key: value.item() if isinstance(value, np.generic) else value
             for key, value in G.nodes[node].items()
-            if np.isscalar(value) and values(value)
+            if np.isscalar(value) and values(value) and not str(key).startswith("evac_")
         }
         data["x"], data["y"] = node_points(G, [node])[node]
         graph.add_nodes_from([(node, data)])

@@ -53,7 +53,7 @@ def test_every_type_of_number(as_number):
     [
         ({"weight": 2}, 2 * 10.5),
         ({"weight": {"b": 4}}, 4 * 11),
-        ({"weight": pd.Series({"b": 4, "elsewhere": 1})}, 4 * 11),
+        ({"weight": pd.Series({"b": 4})}, 4 * 11),
         ({"weight": lambda node, data: 2 * data.get("weight", 0)}, 12 * 13),
         ({"length": 0}, 9),
         ({"length": "capacity"}, 6 * 3.5),
@@ -118,3 +118,10 @@ def test_arrays_may_be_read_only_strided_or_single_numbers():
     weights.flags.writeable = False
     assert nx_evac.minsum_k_sink_arrays(weights, 20, [2], 1, speed=2).cost == 69
     assert nx_evac.minsum_k_sink_arrays([5], [], [], 1).cost == 0
+
+
+@pytest.mark.parametrize("option", ["weight", "sink_capacity"])
+def test_a_key_that_is_no_node_is_not_passed_over_in_silence(option):
+    with pytest.warns(UserWarning, match=f"1 of the keys of {option}=, such as 'bb'") as caught:
+        assert cost(pair(), **{option: {"b": 6, "bb": 200}}) == 69
+    assert caught[0].filename == __file__

@@ -4,7 +4,10 @@ import shlex
 from pathlib import Path
 
 import geopandas as gpd
+import osmnx as ox
 import pytest
+
+from nx_evac import osm
 
 STREET = "town.osm --street 'shore road'"
 PUPILS = "--people schools.geojson --people-column pupils"
@@ -134,3 +137,19 @@ def test_real_files(ask, streets, file, flags, ends, metres):
     first, _, last = report["shelters"]
     assert {first["node"], last["node"]} == ends
     assert last["position"] == pytest.approx(metres, abs=1)
+
+
+def test_the_shelters_of_one_run_are_found_again_in_another(ask):
+    first = ask(f"{STREET} --people-per-node 5 -k 1 --spacing 25 -o plan.geojson")
+    (shelter,) = first["shelters"]
+    again = ask("town.osm --people-per-node 5 --spacing 25 --shelters plan.geojson")
+    assert [row["longitude"] for row in again["shelters"]] == [shelter["longitude"]]
+    by_id = ask(f"town.osm --people-per-node 5 --shelters {shelter['node']} --spacing 10")
+    assert by_id["warnings"][0].startswith("Negative ids change")
+
+
+def test_what_osmnx_saved_goes_back_to_osmnx(ask):
+    ox.save_graphml(osm.read_streets("town.osm"), "town.graphml")
+    ask("town.graphml --street 'Shore Road' --people-per-node 5 -k 2 -o plan.graphml")
+    marks = [mark for _, mark in ox.load_graphml("plan.graphml").nodes(data="evac_is_sink")]
+    assert marks.count("True") == 2

@@ -52,6 +52,17 @@ def test_the_oracle_gives_every_entry(family):
     np.testing.assert_allclose(found, cost_tables(*arrays)[1], rtol=1e-9)
 
 
+@pytest.mark.parametrize("capacity", [0.95, 1.0, 1.05])
+def test_the_oracle_finds_heads_many_blocks_back(capacity):
+    """With one capacity that only just keeps up, sections are long and of many lengths."""
+    weights, lengths, _ = families.arrays("uniform", 1500, seed=2)
+    arrays = weights, lengths, np.full(1499, capacity)
+    runtime, expected = Runtime(compiled=False), cost_tables(*arrays)[1]
+    oracle = build_oracle(runtime, Side.of(*arrays))
+    for sink, last in np.sort(np.random.default_rng(0).integers(1500, size=(1500, 2))).tolist():
+        assert runtime.run(serve, oracle, sink, last)[0] == close_to(expected[sink, last])
+
+
 @every_family
 def test_sites_that_are_allowed_required_or_small(family, both_runtimes):
     n = 400 if both_runtimes == "compiled" else 60

@@ -103,7 +103,7 @@ def test_fewest_sinks(G, data):
     options = data.draw(constraints(G, plans, ALL))
 
     def solve():
-        return nx_evac.fewest_sinks(G, **{"deadline": None} | options)
+        return nx_evac.fewest_sinks(G, **options)
 
     if allowed := permitted(plans, **options):
         fewest = min(len(plan.sinks) for plan in allowed)

@@ -100,7 +100,7 @@ def test_a_zones_own_load_fits_a_sink():
         (1, {"deadline": 5}, "it takes at least 3 sinks; the soonest possible with 1 sink is 30."),
         (2, {"deadline": 5}, "the soonest possible with 2 sinks is 10.6667."),
         (1, {"required": [0, 6]}, "2 are required"),
-        (3, {"candidates": [0, 6]}, "only 2 allowed sites"),
+        (3, {"candidates": [0, 6]}, "enough for only 2 sinks"),
         (1, {"candidates": []}, "no candidates"),
         (2, {"sink_capacity": 50}, "hold at most 100 of the 125 people; it takes at least 4 sinks"),
         (7, {"sink_capacity": 35}, "the people at node 5 can reach no allowed sink that has room"),

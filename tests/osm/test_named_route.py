@@ -76,7 +76,8 @@ def test_a_branch_is_left_out_with_a_warning():
     with pytest.warns(osm.LeftOutWarning, match="follows 500 m of Quay and leaves out 80 m") as w:
         P = osm.corridor(G, street="Quay")
     assert sorted(P) == [1, 2, 3]
-    assert (P.graph["left_out"], w[0].filename) == (str(w[0].message), __file__)
+    warning = w.pop(osm.LeftOutWarning)
+    assert (P.graph["left_out"], warning.filename) == (str(warning.message), __file__)
 
 
 def test_a_street_with_very_many_branches():
