@@ -13,8 +13,8 @@ from nx_evac._adapter.nodes import read_people, read_rooms, read_sites, warn_of_
 from nx_evac._adapter.options import EDGE_RESULTS, NODE_RESULTS, SINK_COST, Node, NodeValue, Options
 from nx_evac._adapter.values import check_size, read_speed
 from nx_evac._engine.model import Arcs, Outcome, Street
+from nx_evac._engine.routes import Network
 from nx_evac._engine.runtime import Flags, Floats, Ints
-from nx_evac._engine.trees import Network
 from nx_evac._errors import InputError
 
 

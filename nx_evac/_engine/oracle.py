@@ -1,4 +1,4 @@
-"""Any R(i, j) in O(log n), and in O(1) with one capacity, where the paper's §5.2 takes O(log³ n).
+"""Any R(i, j) in O(log n), and in O(1) with one capacity, where the paper's §6.2 takes O(log³ n).
 
 Farther people never delay nearer ones, so R(i, j) is the cost of a prefix of version i of the
 sweep. Behind its front group, version i is some earlier version g, only later by the time from g

@@ -1,4 +1,4 @@
-"""The deque of switching points of the paper's §5.1 and §5.2.
+"""The deque of switching points of the paper's §5.2.
 
 The DP alternates two *legs*: from a divider to a sink, which costs L, and from a sink to the next
 divider, which costs R. Both are Monge: once a later source beats an earlier one at some target,

@@ -1,6 +1,5 @@
 """Evacuation along trees: to given sinks through any network, and to each vertex of one tree."""
 
-import heapq
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -9,69 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nx_evac._engine.flows import Flow, Share, cross, deal, merge
-from nx_evac._engine.model import Arcs, Arrivals, Outcome, Section
+from nx_evac._engine.model import Arrivals, Outcome, Section
+from nx_evac._engine.routes import Forest, Network, nearest_sinks
 from nx_evac._engine.runtime import Floats, Ints, Runtime
 
 _KERNELS = (cross, merge, deal)
 _SECONDS_PER_SECTION = 1e-6  # interpreted, for one section crossing one edge
 _SECTIONS_PER_VERTEX = 30  # what the calls for one vertex cost, whatever their flows
-
-
-class Network(NamedTuple):
-    """Vertices, and each pair of neighbours once, with the arcs from first to second and back."""
-
-    people: Floats
-    first: Ints
-    second: Ints
-    forward: Arcs
-    backward: Arcs
-
-
-class Forest(NamedTuple):
-    """Each vertex's way to its root. An unreached vertex is not in `order`, and has zone -1."""
-
-    order: list[int]  # each vertex after its parent
-    parent: list[int]  # -1 for a root
-    arc: list[int]  # to the parent: pair p's forward arc is 2p, and its backward arc 2p + 1
-    zone: list[int]
-    travel: list[float]
-
-
-def _interleaved(network: Network) -> tuple[list[float], list[float]]:
-    time, capacity = np.stack([network.forward, network.backward], axis=-1).reshape(2, -1).tolist()
-    return time, capacity
-
-
-def nearest_sinks(network: Network, sinks: Ints, *, closed_too: bool = False) -> Forest:
-    """Run Dijkstra's algorithm from the sinks, against the arcs.
-
-    A tie goes to the earlier sink, and then to the way on through the vertex that is nearer to it.
-    """
-    n = len(network.people)
-    time, capacity = _interleaved(network)
-    ends = np.stack([network.first, network.second], axis=-1).ravel().tolist()
-    arcs_into: list[list[int]] = [[] for _ in range(n)]
-    for arc in range(len(ends)):
-        if capacity[arc] > 0 or closed_too:
-            arcs_into[ends[arc ^ 1]].append(arc)
-
-    forest = Forest([], [-1] * n, [-1] * n, [-1] * n, [0.0] * n)
-    heap = [(0.0, zone, sink) for zone, sink in enumerate(sinks.tolist())]
-    best = [(math.inf, 0)] * n
-    for _, _, sink in heap:
-        best[sink] = (0.0, -1)  # a sink serves itself, even at no distance from an earlier one
-    while heap:
-        travel, zone, vertex = heapq.heappop(heap)
-        if forest.zone[vertex] >= 0:
-            continue
-        forest.order.append(vertex)
-        forest.zone[vertex], forest.travel[vertex] = zone, travel
-        for arc in arcs_into[vertex]:
-            tail, offer = ends[arc], (travel + time[arc], zone)
-            if offer < best[tail]:
-                best[tail], forest.parent[tail], forest.arc[tail] = offer, vertex, arc
-                heapq.heappush(heap, (*offer, tail))
-    return forest
 
 
 class _Merged(NamedTuple):
@@ -127,7 +70,7 @@ def forest_outcome(network: Network, sinks: Ints, forest: Forest) -> Outcome:
     """Send everyone along a forest: flows go toward the roots, and then their fates come back."""
     n = len(network.people)
     people = network.people.tolist()
-    time, capacity = _interleaved(network)
+    time, capacity = network.by_arc()
     moving = [vertex for vertex in reversed(forest.order) if forest.parent[vertex] >= 0]
     crowds, passing = [int(own > 0) for own in people], [0.0] * n
     for vertex in moving:
@@ -186,7 +129,7 @@ def tree_sink_costs(network: Network) -> Floats:
     """Return the cost of each vertex as a tree's only sink, from one flow for each arc: O(n²)."""
     n = len(network.people)
     people = network.people.tolist()
-    time, capacity = _interleaved(network)
+    time, capacity = network.by_arc()
     tree = nearest_sinks(network, np.zeros(1, np.int64), closed_too=True)
     flows = _Flows(n * int(np.count_nonzero(network.people)), n)
     costs = np.zeros(n)
@@ -226,21 +169,3 @@ def tree_sink_costs(network: Network) -> Floats:
                 siblings = flows.merge_all(upward[child] for child in rest)
                 pending.append((half, flows.merge_all([others, siblings])))
     return costs
-
-
-def parted_crowds(network: Network) -> tuple[int, int]:
-    """Return two vertices with people who can meet nowhere, on a tree that no one sink serves."""
-    n = len(network.people)
-    _, capacity = _interleaved(network)
-    tree = nearest_sinks(network, np.zeros(1, np.int64), closed_too=True)
-    # Each vertex can reach a subtree. If the one with the lowest top met all others, that top would
-    # be in them all, and so be a sink for everyone.
-    top = list(range(n))
-    for vertex in tree.order[1:]:
-        if capacity[tree.arc[vertex]] > 0:
-            top[vertex] = top[tree.parent[vertex]]
-    rank = np.argsort(tree.order)
-    crowds = np.flatnonzero(network.people).tolist()
-    first = max(crowds, key=lambda vertex: int(rank[top[vertex]]))
-    reached = nearest_sinks(network, np.array([top[first]])).zone
-    return first, next(vertex for vertex in crowds if reached[vertex] < 0)

@@ -31,7 +31,7 @@ def expected_costs(arrays, cuts):
 
 
 # The later seeds go wrong if one of the guards against rounding is taken out.
-@pytest.mark.parametrize("seed", [*range(20), 64, 95, 166, 180])
+@pytest.mark.parametrize("seed", [*range(20), 64, 95, 166, 180, 465, 595])
 def test_paths(seed):
     weights, lengths, capacities = arrays = spiky(16, seed)
     G = families.graph(weights, lengths[:-1], capacities[:-1])
