@@ -155,8 +155,8 @@ def build_oracle(runtime: Runtime, side: Side) -> Oracle:
     runtime.run(sweep, side, 0, n - 1, history)
     versions = history.versions
     log = history.mergers[: versions[0].mergers]
-    stretches = build_stretches(runtime, side, history.heads)
-    uniform = bool(np.all(side.slope == side.slope[:1]))
+    uniform = bool(np.all(side.slope == side.slope[:1]))  # then no hop or merger takes memory
+    stretches = build_stretches(runtime, side, history.heads, lean=not uniform)
     heads = build_head_index(runtime, history.heads, stretches.floor_log2, uniform=uniform)
     slopes = side.slope
     del history, side  # to lower the peak of memory

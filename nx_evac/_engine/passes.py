@@ -1,4 +1,4 @@
-"""The DP of the paper's §5.1 and §6.1, in two forms: with a price per sink, and stage by stage in windows.
+"""The DP of the paper's §5.1 and §6.1: with a price per sink, or stage by stage in windows.
 
 G(sink)    = min over dividers up to it of  F(divider) + L(divider, sink)
 F(divider) = min over sinks before it of    G(sink) + R(sink, divider - 1)

@@ -16,8 +16,6 @@ from nx_evac._engine.sweep import Head
 
 BLOCK_BITS = 5
 BLOCK = 1 << BLOCK_BITS
-_GRAIN_BITS = 2  # to save memory, only every fourth vertex has sums within its block
-_GRAIN = 1 << _GRAIN_BITS
 
 
 class Stretch(NamedTuple):
@@ -41,6 +39,7 @@ class Stored:
 
 class Stretches(NamedTuple):
     single: Sequence[Stored]
+    grain_bits: int  # the next two have an entry for one vertex in 2^grain_bits
     to_block_end: Sequence[Stored]
     from_block_start: Sequence[Stored]  # up to the vertex, not including it
     # A disjoint sparse table on the block boundaries. At each level they are cut into runs of
@@ -89,20 +88,21 @@ def _extended(table: Stretches, total: Stretch, start: int, stop: int) -> Stretc
 def stretch(table: Stretches, start: int, stop: int) -> Stretch:
     """Return the sums over the vertices start..stop-1."""
     total = Stretch(0.0, 0.0, 0.0, 0.0)
-    start_grain, stop_grain = (start + _GRAIN - 1) >> _GRAIN_BITS, stop >> _GRAIN_BITS
-    start_block, stop_block = start_grain >> (BLOCK_BITS - _GRAIN_BITS), stop >> BLOCK_BITS
+    bits = table.grain_bits
+    start_grain, stop_grain = ((start - 1) >> bits) + 1, stop >> bits
+    start_block, stop_block = start_grain << bits >> BLOCK_BITS, stop >> BLOCK_BITS
     if start_block < stop_block:
-        total = _extended(table, total, start, start_grain << _GRAIN_BITS)
+        total = _extended(table, total, start, start_grain << bits)
         total = _join(total, _load(table.to_block_end[start_grain]))
         total = _join(total, _blocks(table, start_block + 1, stop_block))
         total = _join(total, _load(table.from_block_start[stop_grain]))
-        start = stop_grain << _GRAIN_BITS
+        start = stop_grain << bits
     return _extended(table, total, start, stop)
 
 
 @kernel
 def fill_stretches(table: Stretches, side: Side, heads: Sequence[Head]) -> None:
-    n = len(side.people)
+    n, grain = len(side.people), 1 << table.grain_bits
     nothing = Stretch(0.0, 0.0, 0.0, 0.0)
     for vertex in range(n):
         people, head = side.people[vertex], heads[vertex]
@@ -111,14 +111,14 @@ def fill_stretches(table: Stretches, side: Side, heads: Sequence[Head]) -> None:
         _store(table.single[vertex], Stretch(people, time, -head.moment_lost, squares))
 
     total = nothing
-    for vertex in range(0, n + 1, _GRAIN):
-        total = nothing if vertex % BLOCK == 0 else _extended(table, total, vertex - _GRAIN, vertex)
-        _store(table.from_block_start[vertex // _GRAIN], total)
+    for vertex in range(0, n + 1, grain):
+        total = nothing if vertex % BLOCK == 0 else _extended(table, total, vertex - grain, vertex)
+        _store(table.from_block_start[vertex // grain], total)
     total = nothing
     for vertex in range(n - 1, -1, -1):
         total = _join(_load(table.single[vertex]), nothing if (vertex + 1) % BLOCK == 0 else total)
-        if vertex % _GRAIN == 0:
-            _store(table.to_block_end[vertex // _GRAIN], total)
+        if vertex % grain == 0:
+            _store(table.to_block_end[vertex // grain], total)
 
     # Each level is built from the lower ones, which sums pairwise and so keeps rounding small.
     for level in range(len(table.to_middle) // table.boundaries):
@@ -127,19 +127,23 @@ def fill_stretches(table: Stretches, side: Side, heads: Sequence[Head]) -> None:
             if boundary >= middle:
                 total = _blocks(table, middle, boundary)
             elif middle < table.boundaries:
-                last_block = _load(table.to_block_end[(middle - 1) * BLOCK // _GRAIN])
+                last_block = _load(table.to_block_end[(middle - 1) * BLOCK // grain])
                 total = _join(_blocks(table, boundary, middle - 1), last_block)
             _store(table.to_middle[level * table.boundaries + boundary], total)
 
 
-def build_stretches(runtime: Runtime, side: Side, heads: Sequence[Head]) -> Stretches:
-    n = len(side.people)
+def build_stretches(
+    runtime: Runtime, side: Side, heads: Sequence[Head], *, lean: bool
+) -> Stretches:
+    """With `lean`, it takes half the memory, and a query up to a third more time."""
+    n, grain_bits = len(side.people), 2 if lean else 0
     boundaries = n // BLOCK + 1
     bits = np.arange(boundaries.bit_length(), dtype=np.int8)
     table = Stretches(
         single=runtime.table(Stored, n),
-        to_block_end=runtime.table(Stored, n // _GRAIN + 1),
-        from_block_start=runtime.table(Stored, n // _GRAIN + 1),
+        grain_bits=grain_bits,
+        to_block_end=runtime.table(Stored, (n >> grain_bits) + 1),
+        from_block_start=runtime.table(Stored, (n >> grain_bits) + 1),
         to_middle=runtime.table(Stored, (boundaries - 1).bit_length() * boundaries),
         boundaries=boundaries,
         floor_log2=np.concatenate([bits[:1], np.repeat(bits, 1 << bits.astype(np.int64))]),
