@@ -36,9 +36,11 @@ def _read(
     if isinstance(source, str):
         name = f"attribute {source!r}"
         if not any(source in attributes for attributes in data):
+            is_unpeopled_map = source == "weight" and {"x", "y"} <= data[0].keys()
+            how = " (on a map, with nx_evac.osm.add_population)" if is_unpeopled_map else ""
             raise InputError(
                 f"No node has the {name}, from node {nodes[0]!r} on. Their attributes are: "
-                f"{listing(data)}. Add it, or set {option}= to another name or a number."
+                f"{listing(data)}. Add it{how}, or set {option}= to another name or a number."
             )
         values = [attributes.get(source, default) for attributes in data]
     elif hasattr(source, "items"):  # a pandas Series is no Mapping

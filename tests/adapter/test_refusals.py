@@ -165,6 +165,13 @@ def test_a_bad_question(options, words):
     assert words in refusal(nx_evac.minsum_k_sink, street(), **{"k": 1} | options)
 
 
+@pytest.mark.parametrize(("place", "is_map"), [({"x": 1, "y": 2}, True), ({"floor": 1}, False)])
+def test_a_map_without_people_is_told_how_to_get_them(place, is_map):
+    G = nx.path_graph(3)
+    G.add_nodes_from(G, **place)
+    assert ("osm.add_population" in refusal(nx_evac.minsum_k_sink, G, k=1)) == is_map
+
+
 @pytest.mark.parametrize("option", ["path", "candidates", "required"])
 def test_an_unknown_node(option):
     options = {"k": 1, option: [0, "1"], "error": nx.NodeNotFound}
