@@ -26,8 +26,8 @@ def has_no_instants(G):
 def test_tree_against_every_sink(G):
     costs = {}
     for sink in G:
-        steps = nx.bfs_predecessors(nx.Graph(G), sink)
-        if run := evacuate(people_of(G), {node: way(G, node, onward) for node, onward in steps}):
+        steps = nx.bfs_edges(nx.Graph(G), sink)
+        if run := evacuate(people_of(G), {node: way(G, node, onward) for onward, node in steps}):
             costs[sink] = run.cost.total()
     if costs:
         plan = nx_evac.tree_minsum_sink(G)

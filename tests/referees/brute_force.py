@@ -92,9 +92,7 @@ def ways_of(G, plan):
     for zone in plan.zones:
         inside = nx.minimum_spanning_tree(around.subgraph(zone.nodes), "detour")
         assert nx.is_connected(inside)
-        ways |= {
-            node: way(G, node, onward) for node, onward in nx.bfs_predecessors(inside, zone.sink)
-        }
+        ways |= {node: way(G, node, onward) for onward, node in nx.bfs_edges(inside, zone.sink)}
     return ways
 
 
