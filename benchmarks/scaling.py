@@ -22,7 +22,7 @@ def _over_seeds(family, n):
 def scaling():
     yield heading("Arrays, k = 100", *families.FAMILIES)
     times = [
-        ratio(_over_seeds(family, 1_000_000), _over_seeds(family, 100_000), rounds=1)
+        ratio(_over_seeds(family, 1_000_000), _over_seeds(family, 100_000), rounds=3)
         for family in families.FAMILIES
     ]
     yield Row("time at n = 1,000,000 over n = 100,000", times, at_most=15)
