@@ -13,7 +13,7 @@ import shapely
 from nx_evac._adapter.geometry import node_points
 from nx_evac._errors import InputError
 from nx_evac.osm._checks import positive
-from nx_evac.osm._streets import Arc, Link, Streets
+from nx_evac.osm._streets import Arc, Link, Streets, total_length
 from nx_evac.osm._tags import values
 
 MAX_NODES = 1_000_000
@@ -69,7 +69,7 @@ def _part_counts(links: list[Link], spacing: float | None) -> list[int]:
     junctions = {node for link in links for node in (link.u, link.v)}
     if len(junctions) + sum(counts) - len(links) > MAX_NODES:
         raise InputError(
-            f"spacing={spacing:g} on {sum(link.length for link in links):,.0f} m of street gives "
+            f"spacing={spacing:g} on {total_length(links):,.0f} m of street gives "
             f"more than the limit of {MAX_NODES:,} nodes. Use a larger spacing; it is in metres."
         )
     return counts

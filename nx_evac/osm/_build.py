@@ -19,7 +19,7 @@ from nx_evac.osm._capacity import (
 from nx_evac.osm._checks import LeftOutWarning, positive
 from nx_evac.osm._named_route import MAX_GAP, route_named
 from nx_evac.osm._route import route_along, route_between
-from nx_evac.osm._streets import Link, Streets
+from nx_evac.osm._streets import Link, Streets, total_length
 
 
 def corridor(
@@ -191,9 +191,9 @@ def network(
             )
         if islands:
             left_out.append(
-                f"Left out {sum(link.length for link in islands):,.0f} m of street that "
+                f"Left out {total_length(islands):,.0f} m of street that "
                 f"{travellers} cannot both reach and leave from the main "
-                f"{sum(link.length for link in links):,.0f} m; keep_islands=True keeps it."
+                f"{total_length(links):,.0f} m; keep_islands=True keeps it."
             )
     N = nx.MultiDiGraph() if streets.traffic.obeys_one_way else nx.MultiGraph()
     assemble(N, streets, links, spacing)

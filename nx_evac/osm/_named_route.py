@@ -13,7 +13,7 @@ import shapely
 from nx_evac._adapter.geometry import node_points
 from nx_evac._errors import InputError
 from nx_evac.osm._names import find_name, is_named
-from nx_evac.osm._streets import Link, Streets, Wanted, node_pairs
+from nx_evac.osm._streets import Link, Streets, Wanted, node_pairs, total_length
 from nx_evac.osm._tags import flags
 
 MAX_GAP = 150.0
@@ -45,7 +45,7 @@ def route_named(streets: Streets, street: str, max_gap: float) -> NamedRoute:
     name = find_name(streets.G, street)
     on_street = partial(is_named, name)
     pairs = list(node_pairs((u, v) for u, v, tags in streets.G.edges(data=True) if on_street(tags)))
-    total = sum(link.length for u, v in pairs for link in streets.links(u, v, on_street))
+    total = total_length(link for u, v in pairs for link in streets.links(u, v, on_street))
 
     steps = nx.DiGraph()
     for u, v in pairs:
@@ -66,15 +66,15 @@ def route_named(streets: Streets, street: str, max_gap: float) -> NamedRoute:
         candidates = _candidates(steps, street_only, _ends(streets, steps, street_only, nodes))
         stretches = [s for links in candidates for s in _stretches(street_only, links, max_gap)]
         routes.append(_best_route(streets, street_only, stretches))
-    best, *others = sorted(routes, key=_length, reverse=True)
-    if others and _length(best) < _DOMINANCE * _length(others[0]):
+    best, *others = sorted(routes, key=total_length, reverse=True)
+    if others and total_length(best) < _DOMINANCE * total_length(others[0]):
         raise InputError(
             f"{name} is in {len(routes)} pieces that no way of up to {max_gap:g} m joins. "
             f"Choose one, or raise max_gap: {_list_pieces([best, *others])}."
         )
 
     bridged = _bridged(street_only, best)
-    kept = _length(best) - bridged
+    kept = total_length(best) - bridged
     left_out = []
     if total - kept >= 1:
         left_out.append(
@@ -186,7 +186,7 @@ def _stretches(street: nx.Graph, links: list[Link], max_gap: float) -> Iterator[
         if not street.has_edge(link.u, link.v):
             gap.append(link)
             continue
-        if stretch and _length(gap) > max_gap:  # Two bridges that meet can make a long one.
+        if stretch and total_length(gap) > max_gap:  # Two bridges that meet can make a long one.
             yield stretch
             stretch = []
         stretch += [*gap, link] if stretch else [link]
@@ -210,7 +210,7 @@ def _farthest(street: nx.Graph, costs: dict[Hashable, float]) -> Hashable:
 def _gain(street: nx.Graph, links: list[Link]) -> float:
     """Metres on the street, less a little for those off it; rounded, so that ties hold."""
     bridged = _bridged(street, links)
-    return round(_length(links) - bridged - bridged / _DETOUR_COST, 6)
+    return round(total_length(links) - bridged - bridged / _DETOUR_COST, 6)
 
 
 def _bridged(street: nx.Graph, links: list[Link]) -> float:
@@ -221,13 +221,9 @@ def _line(streets: Streets, links: list[Link]) -> shapely.LineString:
     return shapely.linestrings(streets.plane.points([p for link in links for p in link.points]))
 
 
-def _length(links: list[Link]) -> float:
-    return sum(link.length for link in links)
-
-
 def _list_pieces(routes: list[list[Link]]) -> str:
     listed = [
-        f"{_length(links):,.0f} m, between=({links[0].u!r}, {links[-1].v!r})"
+        f"{total_length(links):,.0f} m, between=({links[0].u!r}, {links[-1].v!r})"
         for links in routes[:_PIECES_LISTED]
     ]
     if len(routes) > _PIECES_LISTED:

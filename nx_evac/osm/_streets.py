@@ -171,6 +171,11 @@ class Streets:
         return lengths[0]
 
 
+def total_length(links: Iterable[Link]) -> float:
+    """Metres of street in all the links."""
+    return sum(link.length for link in links)
+
+
 def node_pairs(edges: Iterable[tuple[Hashable, Hashable]]) -> Iterator[tuple[Hashable, Hashable]]:
     """Each pair of nodes once, however many edges join them and in whichever direction."""
     seen = set()
