@@ -11,7 +11,7 @@ from nx_evac._engine.oracle import build_oracle, serve
 from nx_evac._engine.runtime import Runtime
 from tests import families
 from tests.referees.brute_force import close_to
-from tests.referees.plain_dp import cost_tables, least_costs
+from tests.referees.plain_dp import cost_tables, least_costs, least_ring_costs
 
 every_family = pytest.mark.parametrize("family", families.FAMILIES + families.WITH_ONE_EXTREME)
 
@@ -89,11 +89,7 @@ def test_a_ring_against_every_cut(family, both_runtimes):
     n = 90 if both_runtimes == "compiled" else 30
     weights, lengths, capacities = families.arrays(family, n + 1, seed=4)
     arrays = weights[:n], lengths, capacities
-    expected = np.full(n + 1, math.inf)
-    for cut in range(n):
-        people, times, doors = (np.roll(array, -cut) for array in arrays)
-        costs = least_costs(*cost_tables(people, times[:-1], doors[:-1]), n)
-        expected = np.minimum(expected, costs)
+    expected = least_ring_costs(arrays, n)
     G = families.graph(*arrays, edges=[(node, (node + 1) % n) for node in range(n)])
     for k in (1, 2, 3, 4, 5, 8, 13, 21, n - 1, n):
         assert nx_evac.cycle_minsum_k_sink(G, k).cost == close_to(expected[k]), k

@@ -1,14 +1,12 @@
 """Short paths and rings on which a few values dwarf the rest, so that rounding could mislead."""
 
-import math
-
 import numpy as np
 import pytest
 
 import nx_evac
 from tests import families
 from tests.referees.brute_force import close_to
-from tests.referees.plain_dp import cost_tables, least_costs
+from tests.referees.plain_dp import cost_tables, least_costs, least_ring_costs
 
 pytestmark = pytest.mark.usefixtures("both_runtimes")
 
@@ -22,20 +20,13 @@ def spiky(n, seed):
     return weights, lengths, capacities
 
 
-def expected_costs(arrays, cuts):
-    costs = math.inf
-    for cut in cuts:
-        people, times, doors = (np.roll(array, -cut) for array in arrays)
-        costs = np.minimum(costs, least_costs(*cost_tables(people, times[:-1], doors[:-1]), 8))
-    return costs
-
-
 # The later seeds go wrong if one of the guards against rounding is taken out.
 @pytest.mark.parametrize("seed", [*range(20), 64, 95, 166, 180, 465, 595])
 def test_paths(seed):
-    weights, lengths, capacities = arrays = spiky(16, seed)
-    G = families.graph(weights, lengths[:-1], capacities[:-1])
-    expected = close_to(expected_costs(arrays, [0])[1:])
+    weights, lengths, capacities = spiky(16, seed)
+    arrays = weights, lengths[:-1], capacities[:-1]
+    G = families.graph(*arrays)
+    expected = close_to(least_costs(*cost_tables(*arrays), 8)[1:])
     assert [nx_evac.minsum_k_sink(G, k).cost for k in range(1, 9)] == expected
     assert list(nx_evac.cost_curve(G, 8).values()) == expected
 
@@ -45,4 +36,4 @@ def test_rings(seed):
     arrays = spiky(12, seed)
     G = families.graph(*arrays, edges=[(node, (node + 1) % 12) for node in range(12)])
     costs = [nx_evac.cycle_minsum_k_sink(G, k).cost for k in range(1, 9)]
-    assert costs == close_to(expected_costs(arrays, range(12))[1:])
+    assert costs == close_to(least_ring_costs(arrays, 8)[1:])

@@ -66,3 +66,10 @@ def least_costs(left, right, max_k):
             for k in range(max_k):
                 row[k] = min(row[k], up_to_sink[k] + cost)
     return best[n]
+
+
+def least_ring_costs(arrays, max_k):
+    """Return `least_costs` for a ring, whose last edge closes it, by trying every cut."""
+    turns = ([np.roll(array, -cut) for array in arrays] for cut in range(len(arrays[0])))
+    tables = (cost_tables(people, times[:-1], doors[:-1]) for people, times, doors in turns)
+    return np.min([least_costs(left, right, max_k) for left, right in tables], axis=0)
