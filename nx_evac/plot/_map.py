@@ -59,10 +59,9 @@ def plan_map(
     """Draw a plan as a map: zones by colour, people by size, and queues as amber bands.
 
     Up to 12 sinks are numbered, from 1, and the legend gives each one's ``name`` attribute or
-    label. If the plan covers one route through `G`, the streets
-    around it are drawn in grey. A graph with a CRS gets true proportions and a scale bar, in
-    longitude and latitude too. The view is set to the plan, so whatever is already on `ax`
-    becomes its backdrop.
+    label. If the plan covers one route through `G`, the streets around it are drawn in grey. A
+    graph with a CRS gets true proportions and a scale bar, in longitude and latitude too. The view
+    is set to the plan, so whatever is already on `ax` becomes its backdrop.
 
     Parameters
     ----------
