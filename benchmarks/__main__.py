@@ -11,6 +11,7 @@ TABLES = {
     table.__name__: table
     for table in (
         graph_calls.units,
+        graph_calls.long_edge,
         scaling.scaling,
         plain_dp.plain,
         peers.peers,

@@ -22,6 +22,13 @@ def units():
     yield Row("k = 1", [min(single), max(single)], at_most=5)
 
 
+def long_edge():
+    G = families.graph(*families.arrays("one long edge", N))
+    yield heading("Dijkstra units, n = 100,000", *(f"k = {k:,}" for k in KS))
+    figures = [ratio(partial(nx_evac.minsum_k_sink, G, k), dijkstra(G)) for k in KS]
+    yield Row("one edge 1e12 times the others", figures, at_most=100)
+
+
 def constraints():
     ks = (10, 1000)
     G = families.graph(*families.arrays("random", N))

@@ -77,7 +77,7 @@ def plain():
 
     arrays = families.arrays("random", 5000)
     G, theirs = families.graph(*arrays), partial(plain_dp, *arrays, 20)
-    for spare in (1.05, 1.5, 3):
+    for spare in (1.05, 1.5, 3, 5, 10, 19):
         room = spare * arrays[0].sum() / 20
         ours = partial(nx_evac.minsum_k_sink, G, 20, sink_capacity=room)
         case = f"share of its time: n = 5,000, k = 20, sinks that hold {spare} times their share"
